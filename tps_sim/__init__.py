@@ -1,0 +1,51 @@
+"""Plan a drone formation with TPS, fly it, and learn what safety factor it needs.
+
+Every name loads on first use, so importing the package costs neither Numba nor PyBullet.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from tps_sim.errors import InputError, NoPlanError
+
+if TYPE_CHECKING:
+    from tps_sim.facade import plan
+    from tps_sim.flight.loop import fly
+    from tps_sim.planning.plan import Plan
+    from tps_sim.scenarios.loading import load_scenario
+    from tps_sim.scenarios.schema import Scenario
+    from tps_sim.sweeps.runner import sweep
+    from tps_sim.vehicle import Vehicle
+
+__version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "NoPlanError",
+    "Plan",
+    "Scenario",
+    "Vehicle",
+    "fly",
+    "load_scenario",
+    "plan",
+    "sweep",
+]
+
+_HOMES = {
+    "Plan": "planning.plan",
+    "Scenario": "scenarios.schema",
+    "Vehicle": "vehicle",
+    "fly": "flight.loop",
+    "load_scenario": "scenarios.loading",
+    "plan": "facade",
+    "sweep": "sweeps.runner",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tps_sim' has no attribute {name!r}")
+    return getattr(import_module(f"tps_sim.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,12 @@
+"""The stated limits on input. Past one, the refusal comes before the work."""
+
+MAX_DRONES = 200_000
+MAX_CONFLICTS = 60_000_000  # pairs of paths within SF x R_col; about 3 GB
+MAX_COORDINATE = 1e6  # m from the origin; doubles still resolve a nanometre there
+MAX_FLIGHT_SECONDS = 7_200.0  # of one flown, exported or checked flight
+MAX_SWEEP_TRIALS = 1_000_000  # over all rows
+MAX_FILE_BYTES = 64 * 2**20  # a scenario or a point table
+MAX_RESULT_BYTES = 2**30  # a stored plan, summary, log or show, on disk and unpacked
+MAX_ZIP_RATIO = 1_000  # unpacked size over packed size
+MAX_YAML_DEPTH = 32
+MAX_YAML_ALIAS_NODES = 2_000_000  # nodes that aliases may add when they are expanded

@@ -1,0 +1,82 @@
+"""Writing that leaves either the whole new result or the untouched old one."""
+
+import os
+import secrets
+import shutil
+import signal
+import threading
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from tps_sim.errors import InputError
+
+SUPERSEDED = "superseded"
+
+
+@contextmanager
+def atomic_file(path: Path) -> Iterator[Path]:
+    """Yield a scratch path of the same name; it replaces `path` if the block ends well."""
+    with atomic_files(path.parent) as scratch:
+        yield scratch / path.name
+
+
+@contextmanager
+def atomic_files(folder: Path, outdates: Collection[str] = ()) -> Iterator[Path]:
+    """Yield a scratch folder; its files move into `folder` together if the block ends well.
+
+    Args:
+        folder: Made if it is missing.
+        outdates: Names or glob patterns of an earlier result's files that must not be read with
+            the new ones. Those not replaced are moved to a new folder under `superseded/`.
+
+    Raises:
+        InputError: The folder cannot be written, or the disk is full.
+    """
+    scratch = folder / f".writing-{secrets.token_hex(4)}"
+    try:
+        scratch.mkdir(parents=True)
+        yield scratch
+        _publish(scratch, folder, outdates)
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror or error}") from error
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _publish(scratch: Path, folder: Path, outdates: Collection[str]) -> None:
+    written = sorted(scratch.iterdir())
+    for file in written:
+        if (folder / file.name).is_dir():
+            raise InputError(f"cannot write {folder / file.name}: it is a folder")
+        with file.open("r+b") as stream:
+            os.fsync(stream.fileno())  # a full disk may only show here
+    stale = {old for pattern in outdates for old in folder.glob(pattern)}
+    stale -= {folder / file.name for file in written}
+    with _interrupts_held():
+        if stale:
+            attic = folder / SUPERSEDED / scratch.name.removeprefix(".writing-")
+            attic.mkdir(parents=True)
+            for old in stale:
+                old.replace(attic / old.name)
+        for file in written:
+            file.replace(folder / file.name)
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    held: list[int] = []
+    handlers = {
+        number: signal.signal(number, lambda caught, _: held.append(caught))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for caught in held:
+            signal.raise_signal(caught)

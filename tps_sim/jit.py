@@ -1,0 +1,83 @@
+"""The `kernel` decorator: Numba compilation with a cache that cannot go stale.
+
+Numba's own cache lives beside the source, which may be read-only, and does not notice a changed
+callee in another file. Here each module's cache folder is in the user's cache directory, named
+after a digest of the module and of every tps_sim module that it imports.
+"""
+
+import hashlib
+import logging
+import os
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, partial
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, TypeVar, cast, overload
+
+import numba
+from numba.core import event
+from platformdirs import user_cache_path
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_IMPORT = re.compile(r"^from (tps_sim[\w.]*) import", re.MULTILINE)
+
+
+@overload
+def kernel(function: F, /) -> F: ...
+@overload
+def kernel(**options: Any) -> Callable[[F], F]: ...
+def kernel(function: Any = None, /, **options: Any) -> Any:
+    """Compile a function, cached, without the GIL, and with IEEE division. Options are Numba's."""
+    if function is None:
+        return partial(kernel, **options)
+    compiled = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
+    if numba.config.DISABLE_JIT:
+        return compiled
+    users_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(_cache_folder(function.__module__))
+    try:
+        with suppress(RuntimeError):  # nowhere is writable: compile in every process
+            compiled.enable_caching()
+    finally:
+        numba.config.CACHE_DIR = users_folder
+    return compiled
+
+
+@cache
+def _cache_folder(module: str) -> Path:
+    sources: dict[str, str] = {}
+    waiting = [module]
+    while waiting:
+        name = waiting.pop()
+        if name not in sources:
+            sources[name] = _source(name)
+            waiting += _IMPORT.findall(sources[name])
+    digest = hashlib.sha256("".join(sources[name] for name in sorted(sources)).encode())
+    root = os.environ.get("TPS_SIM_CACHE") or os.environ.get("NUMBA_CACHE_DIR")
+    return Path(root or user_cache_path("tps-sim")) / f"{module}-{digest.hexdigest()[:16]}"
+
+
+@cache
+def _source(module: str) -> str:
+    spec = find_spec(module) if module.startswith("tps_sim") else None
+    return Path(cast(str, spec.origin)).read_text(encoding="utf-8") if spec else ""
+
+
+class _CompileNotice(event.Listener):
+    """Says once why the first run is slow."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("tps_sim"):
+            self.said = True
+            logging.getLogger("tps_sim").info("Compiling for this machine. Later runs skip this.")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

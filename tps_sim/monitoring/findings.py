@@ -1,0 +1,64 @@
+"""What the monitor found. Drones are given by their index in input order; times are in seconds."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+Verdict = Literal["safe", "violation", "lost"]
+LossCause = Literal["diverged", "collided", "crashed", "stranded"]
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class Encounter(Record):
+    """One pair's closest approach."""
+
+    pair: tuple[int, int]
+    names: tuple[str, str]
+    min_separation: float
+    time: float
+
+
+class Violation(Encounter):
+    """A pair that came within R_col: first at `start`, last at `end`."""
+
+    start: float
+    end: float
+
+
+class Loss(Record):
+    """A drone that did not finish its flight."""
+
+    drone: int
+    name: str
+    cause: LossCause
+    time: float
+
+
+class Stretched(Record):
+    """Separation with heights divided by `vertical_stretch`. It does not enter the verdict."""
+
+    vertical_stretch: float
+    closest: Encounter | None
+    intrusions: int  # pairs that came within R_col by this measure
+
+
+class Findings(Record):
+    """The monitor's account of a flight. The closest pair is None when there is a single drone."""
+
+    verdict: Verdict
+    drones: int
+    duration: float
+    r_col: float
+    min_separation: float | None
+    closest_pair: tuple[int, int] | None
+    closest_names: tuple[str, str] | None
+    closest_time: float | None
+    violations: list[Violation]  # closest first
+    encounters: list[Encounter]  # the closest few pairs, violations or not, closest first
+    lost: list[Loss]  # earliest first
+    max_tracking_error: float | None  # None without a reference
+    tracking_errors: list[float] | None  # each drone's largest, while its position was finite
+    stretched: Stretched | None

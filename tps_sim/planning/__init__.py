@@ -1,0 +1,1 @@
+"""TPS and what is built on it. Everything here takes arrays and knows no simulator."""

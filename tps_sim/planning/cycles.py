@@ -1,0 +1,164 @@
+"""Cycles of hard constraints: find them, solve them with delays, or pick who must give way."""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order, connected_components
+
+from tps_sim.arrays import Bools, Floats, Ints
+from tps_sim.planning.conflicts import Conflicts, Precedences, find_conflicts, precedences, tighten
+from tps_sim.planning.ordering import longest_paths
+
+MOST_BRANCHES = 200  # of the search through a cycle's soft constraints
+
+
+class Convoy(NamedTuple):
+    """Drones on a cycle, and delays relative to each other with which all can fly straight."""
+
+    members: Ints
+    offsets: Floats
+
+
+def _graph(hard: Precedences, among: Bools) -> csr_array:
+    kept = among[hard.before] & among[hard.after]
+    edges = hard.before[kept], hard.after[kept]
+    return csr_array((np.ones(kept.sum()), edges), shape=(len(among), len(among)))
+
+
+def _tangles(graph: csr_array) -> list[Ints]:
+    """The strongly connected groups of two or more."""
+    _, label = connected_components(graph, connection="strong")
+    tangled = np.flatnonzero(np.bincount(label)[label] > 1)
+    tangled = tangled[np.argsort(label[tangled], kind="stable")]
+    return np.split(tangled, np.flatnonzero(np.diff(label[tangled])) + 1) if len(tangled) else []
+
+
+def find_cycle(hard: Precedences, count: int) -> list[int]:
+    """Drones of which each must go before the next, and the last before the first. Or none."""
+    graph = _graph(hard, np.ones(count, bool))
+    tangles = _tangles(graph)
+    if not tangles:
+        return []
+    first = min(int(tangle[0]) for tangle in tangles)
+    reached, parent = breadth_first_order(graph, first)
+    cycle = [int(reached[np.isin(reached, hard.before[hard.after == first])][0])]
+    while cycle[-1] != first:
+        cycle.append(int(parent[cycle[-1]]))
+    return cycle[::-1]
+
+
+def untangle(conflicts: Conflicts, use_convoys: bool) -> tuple[list[Convoy], list[int]]:
+    """Convoys that delays alone solve, and a small set of drones that must leave their paths.
+
+    The smallest such set is NP-hard to find. This one is greedy, then pruned.
+    """
+    hard = precedences(conflicts)
+    straight = np.ones(len(conflicts.durations), bool)
+    # Of equals, a drone that is flying anyway gives way, and of those the one with time to spare.
+    reluctance = np.where(conflicts.durations > 0, conflicts.durations, np.inf)
+    yielding = _cover_pairs(hard, reluctance)
+    straight[yielding] = False
+    solved: dict[bytes, Convoy | None] = {}
+
+    def solve(tangle: Ints) -> Convoy | None:
+        if use_convoys and tangle.tobytes() not in solved:
+            solved[tangle.tobytes()] = _convoy(conflicts, tangle)
+        return solved.get(tangle.tobytes())
+
+    while True:
+        graph = _graph(hard, straight)
+        stuck = [tangle for tangle in _tangles(graph) if solve(tangle) is None]
+        if not stuck:
+            break
+        for tangle in stuck:
+            inside = graph[tangle][:, tangle]
+            busy = inside.sum(axis=0) * inside.sum(axis=1)
+            chosen = tangle[np.lexsort((reluctance[tangle], -busy))[: 1 + len(tangle) // 50]]
+            straight[chosen] = False
+            yielding += chosen.tolist()
+
+    for drone in reversed(yielding[-500:]):  # later choices may have made an earlier one needless
+        straight[drone] = True
+        straight[drone] = all(solve(tangle) for tangle in _tangles(_graph(hard, straight)))
+    convoys = [convoy for tangle in _tangles(_graph(hard, straight)) if (convoy := solve(tangle))]
+    return convoys, [drone for drone in yielding if not straight[drone]]
+
+
+def _cover_pairs(hard: Precedences, reluctance: Floats) -> list[int]:
+    """One drone out of each pair that no delay can separate: a greedy vertex cover."""
+    rivals: dict[int, set[int]] = {}
+    hopeless = np.isinf(hard.lead)
+    for p, q in zip(hard.before[hopeless].tolist(), hard.after[hopeless].tolist(), strict=True):
+        rivals.setdefault(p, set()).add(q)
+    queue = sorted((-len(others), reluctance[drone], drone) for drone, others in rivals.items())
+    cover = []
+    while queue:
+        count, _, drone = heapq.heappop(queue)
+        if count < 0 and -count == len(rivals[drone]):
+            cover.append(drone)
+            for other in rivals[drone]:
+                rivals[other].remove(drone)
+                heapq.heappush(queue, (-len(rivals[other]), reluctance[other], other))
+            rivals[drone] = set()
+    return cover
+
+
+def _convoy(conflicts: Conflicts, members: Ints) -> Convoy | None:
+    """Solve the difference constraints, trying each side of any soft constraint that is hit."""
+    own = find_conflicts(conflicts.origins[members], conflicts.ends[members], conflicts.rules)
+    branches = [precedences(own)]
+    for _ in range(MOST_BRANCHES):
+        if not branches:
+            break
+        hard = branches.pop()
+        times = longest_paths(hard, np.zeros(len(members)))
+        if not np.isfinite(times).all():
+            continue
+        k = _first_hit(own, times)
+        if k is None:
+            return Convoy(members, times)
+        (p, q), (low, high) = own.pairs[k], own.bounds[k]
+        for edge in ((q, p, -low), (p, q, high)):
+            branches.append(Precedences(*map(np.append, hard, edge)))
+    return None
+
+
+def _first_hit(conflicts: Conflicts, times: Floats) -> int | None:
+    lag = times[conflicts.pairs[:, 1]] - times[conflicts.pairs[:, 0]]
+    low, high = conflicts.bounds.T
+    for k in np.flatnonzero((low + 1e-12 < lag) & (lag < high - 1e-12)).tolist():
+        tighten(conflicts, k)
+        if low[k] + 1e-12 < lag[k] < high[k] - 1e-12:
+            return int(k)
+    return None
+
+
+def merge_convoys(conflicts: Conflicts, convoys: list[Convoy]) -> tuple[Conflicts, Ints, Floats]:
+    """Make each convoy one path to the scheduler, led by its first member.
+
+    Returns the new conflicts, and each path's leader and offset from the leader's delay.
+    """
+    leader, offset = np.arange(len(conflicts.durations)), np.zeros(len(conflicts.durations))
+    if not convoys:
+        return conflicts, leader, offset
+    durations, merged = conflicts.durations.copy(), np.zeros(len(leader), bool)
+    for members, offsets in convoys:
+        leader[members], offset[members], merged[members] = members[0], offsets, True
+        durations[members] = 0.0
+        durations[members[0]] = (offsets + conflicts.durations[members]).max()
+    p, q = conflicts.pairs.T
+    for k in np.flatnonzero(merged[p] | merged[q]).tolist():
+        tighten(conflicts, k)
+    kept = leader[p] != leader[q]
+    return (
+        conflicts._replace(
+            durations=durations,
+            pairs=leader.astype(np.int32)[conflicts.pairs[kept]],
+            bounds=(conflicts.bounds + (offset[p] - offset[q])[:, None])[kept],
+            exact=conflicts.exact[kept],
+        ),
+        leader,
+        offset,
+    )

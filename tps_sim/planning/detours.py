@@ -1,0 +1,287 @@
+"""Detours that leave the hard constraints without a cycle.
+
+Every waypoint is kept clear of every other drone's legs. A drone can then wait there for any time,
+so each leg can be scheduled as if it were a drone of plain TPS.
+
+The precedence graph has three nodes a drone: its first, middle and last leg. A leg that passes a
+start follows that drone's first leg; one that passes a target precedes that drone's last.
+"""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from tps_sim.arrays import Bools, Floats, Ints
+from tps_sim.jit import kernel
+from tps_sim.planning.conflicts import Conflicts, precedences
+from tps_sim.planning.cycles import Convoy
+from tps_sim.planning.geometry import Rules, passes
+from tps_sim.planning.routes import Box, Routes, candidate_detours, point_of, straight_routes
+
+CANDIDATES = 192
+ROUNDS = 4  # of candidates for one drone, each reaching twice as far
+ATTEMPTS = 12  # routings, on average, for each drone that needs one
+PENALTY = 0.15  # of a sidestep's time, for each hard constraint that a route adds
+FIRST, LAST = 0, 2
+NEXT, NODE, OWNER, VERSION = range(4)
+
+
+class _Graph(NamedTuple):
+    """Edges as linked lists. An edge lapses when the drone whose leg made it is routed anew."""
+
+    head: Ints  # (3 n,), each node's latest edge, or -1
+    edges: Ints  # (room, 4): NEXT, NODE, OWNER, VERSION
+    size: Ints  # (1,)
+    version: Ints  # (n,)
+
+
+def route_detours(
+    conflicts: Conflicts, convoys: list[Convoy], yielding: list[int], box: Box
+) -> Routes | None:
+    """Route the yielding drones, and any that turn out to hem them in. None if that fails."""
+    router = _Router(conflicts, convoys, yielding, box)
+    waiting = deque(yielding)
+    involved = set(yielding)
+    attempts = 0
+    while waiting:
+        attempts += 1
+        displaced = router.route(waiting.popleft())
+        if displaced is None or attempts > ATTEMPTS * len(involved) + 50:
+            return None
+        involved.update(displaced)
+        waiting.extendleft(displaced)
+    return router.routes
+
+
+class _Router:
+    def __init__(
+        self, conflicts: Conflicts, convoys: list[Convoy], yielding: list[int], box: Box
+    ) -> None:
+        n = len(conflicts.origins)
+        self.routes = straight_routes(conflicts.origins, conflicts.ends)
+        self.routes.counts[yielding] = 0  # not routed: only its start and target count
+        self._rules, self._box = conflicts.rules, box
+        self._rng = np.random.default_rng(0)
+        self._reach = self._rules.clearance * (3.0 + 2.0 * len(yielding) ** (1 / 3))
+        self._penalty = PENALTY * _sidestep_time(self._rules)
+        self._pinned = np.zeros(n, bool)
+        self._graph = _Graph(
+            np.full(3 * n, -1), np.empty((0, 4), np.int64), np.zeros(1, np.int64), np.zeros(n, int)
+        )
+        straight = np.flatnonzero(self.routes.counts)
+        self._link(3 * straight + LAST, 3 * straight + FIRST, straight)  # its one leg is both
+        for members, _ in convoys:
+            self._pinned[members] = True
+            self._link(3 * members, 3 * np.roll(members, 1), members)
+        hard = precedences(conflicts)
+        for drone in np.union1d(hard.before, hard.after).tolist():
+            self._constrain(drone)
+
+    def route(self, drone: int) -> list[int] | None:
+        """Give the drone a detour. Returns the drones that lost their routes to make room."""
+        flock = self._graph, self.routes, drone
+        for round_ in range(ROUNDS):
+            options, moving = candidate_detours(
+                self.routes.points[drone],
+                CANDIDATES,
+                self._reach * 2**round_,
+                self._box,
+                self._rules,
+                self._rng,
+            )
+            costs = np.full(CANDIDATES, np.inf)
+            choice = _choose(*flock, options, moving, self._penalty, self._rules.clearance, costs)
+            if choice >= 0:
+                self._adopt(drone, options, choice)
+                return []
+        for choice in np.argsort(costs)[: np.isfinite(costs).sum()].tolist():
+            displaced = self._make_room(drone, options, choice)
+            if displaced is not None:
+                self._adopt(drone, options, choice)
+                return displaced
+        return None
+
+    def _make_room(self, drone: int, options: Routes, choice: int) -> list[int] | None:
+        """Take the route from one drone on each cycle that this option would close."""
+        counts, version = self.routes.counts, self._graph.version
+        before = counts.copy(), version.copy()
+        follows, precedes = self._constraints(drone, options, choice)
+        culprits = np.zeros(len(counts), bool)
+        displaced = []
+        while _closes_cycle(self._graph, drone, follows, precedes, culprits):
+            movable = np.flatnonzero(culprits & ~self._pinned & (counts > 0))
+            if not len(movable):
+                counts[:], version[:] = before
+                return None
+            detoured = movable[counts[movable] > 1]
+            keep_straight = len(detoured) and self._rng.random() < 0.7
+            displaced.append(int(self._rng.choice(detoured if keep_straight else movable)))
+            counts[displaced[-1]] = 0
+            version[displaced[-1]] += 1
+        return displaced
+
+    def _adopt(self, drone: int, options: Routes, choice: int) -> None:
+        self.routes.points[drone] = options.points[choice]
+        self.routes.counts[drone] = options.counts[choice]
+        self._constrain(drone)
+
+    def _constraints(self, drone: int, options: Routes, choice: int) -> tuple[Bools, Bools]:
+        follows, precedes = np.empty((2, 3, len(self.routes.counts)), bool)
+        _mark(self.routes.points, drone, options, choice, self._rules.clearance, follows, precedes)
+        return follows, precedes
+
+    def _constrain(self, drone: int) -> None:
+        follows, precedes = self._constraints(drone, self.routes, drone)
+        leg, other = np.nonzero(follows)
+        self._link(3 * other + FIRST, 3 * drone + leg, np.full_like(leg, drone))
+        leg, other = np.nonzero(precedes)
+        self._link(3 * drone + leg, 3 * other + LAST, np.full_like(leg, drone))
+
+    def _link(self, sources: Ints, nodes: Ints, owners: Ints) -> None:
+        needed = self._graph.size[0] + len(sources)
+        if needed > len(self._graph.edges):
+            self._graph = self._graph._replace(edges=np.resize(self._graph.edges, (2 * needed, 4)))
+        _add_edges(self._graph, sources, nodes, owners)
+
+
+def _sidestep_time(rules: Rules) -> float:
+    return rules.clearance / rules.v_max + 2.0 * math.sqrt(rules.clearance / rules.a_max)
+
+
+@kernel
+def _add_edges(graph: _Graph, sources: Ints, nodes: Ints, owners: Ints) -> None:
+    for k in range(len(sources)):
+        edge = graph.size[0]
+        graph.edges[edge, NEXT], graph.edges[edge, NODE] = graph.head[sources[k]], nodes[k]
+        graph.edges[edge, OWNER], graph.edges[edge, VERSION] = owners[k], graph.version[owners[k]]
+        graph.head[sources[k]] = edge
+        graph.size[0] += 1
+
+
+@kernel
+def _mark(
+    flock: Floats,
+    drone: int,
+    options: Routes,
+    choice: int,
+    clearance: float,
+    follows: Bools,
+    precedes: Bools,
+) -> int:
+    """Flag the starts and the targets, each (3, n), that each leg passes. Returns how many."""
+    follows.fill(False)
+    precedes.fill(False)
+    total, legs = 0, options.counts[choice]
+    for k in range(legs):
+        node = LAST if k == legs - 1 else k
+        origin, end = point_of(options.points, choice, k), point_of(options.points, choice, k + 1)
+        for other in range(len(flock)):
+            if other != drone:
+                follows[node, other] = passes(origin, end, point_of(flock, other, 0), clearance)
+                precedes[node, other] = passes(origin, end, point_of(flock, other, -1), clearance)
+                total += int(follows[node, other]) + int(precedes[node, other])
+    return total
+
+
+@kernel(inline="always")
+def _passes_waypoint(a: Routes, i: int, b: Routes, j: int, clearance: float) -> bool:
+    """Whether a leg of route a[i] passes a waypoint of route b[j]."""
+    for waypoint in range(1, b.counts[j]):
+        point = point_of(b.points, j, waypoint)
+        for k in range(a.counts[i]):
+            if passes(point_of(a.points, i, k), point_of(a.points, i, k + 1), point, clearance):
+                return True
+    return False
+
+
+@kernel
+def _waypoints_clear(flock: Routes, drone: int, options: Routes, choice: int, gap: float) -> bool:
+    for other in range(len(flock.counts)):
+        if other == drone:
+            continue
+        if _passes_waypoint(flock, other, options, choice, gap):
+            return False
+        if _passes_waypoint(options, choice, flock, other, gap):
+            return False
+        if flock.counts[other] == 0:
+            for k in range(1, options.counts[choice]):
+                point = point_of(options.points, choice, k)
+                for end in (0, -1):
+                    if passes(point, point, point_of(flock.points, other, end), gap):
+                        return False
+    return True
+
+
+@kernel
+def _choose(
+    graph: _Graph,
+    flock: Routes,
+    drone: int,
+    options: Routes,
+    moving: Floats,
+    penalty: float,
+    clearance: float,
+    costs: Floats,
+) -> int:
+    """The cheapest option that closes no cycle, or -1. Fills in the costs that it works out."""
+    n = len(flock.counts)
+    follows, precedes = np.empty((3, n), np.bool_), np.empty((3, n), np.bool_)
+    culprits = np.empty(n, np.bool_)
+    best, least = -1, math.inf
+    for choice in range(len(moving)):
+        if moving[choice] >= least:
+            break
+        if _waypoints_clear(flock, drone, options, choice, clearance):
+            added = _mark(flock.points, drone, options, choice, clearance, follows, precedes)
+            costs[choice] = cost = moving[choice] + penalty * added
+            if cost < least and not _closes_cycle(graph, drone, follows, precedes, culprits):
+                best, least = choice, cost
+    return best
+
+
+@kernel
+def _closes_cycle(
+    graph: _Graph, drone: int, follows: Bools, precedes: Bools, culprits: Bools
+) -> bool:
+    """Whether a leg of the drone would have to precede itself or an earlier one; via whom, if so."""
+    n = len(graph.version)
+    parent, queue = np.empty(3 * n, np.int64), np.empty(3 * n, np.int64)
+    parent.fill(-1)
+    culprits.fill(False)
+    for leg in range(LAST, FIRST - 1, -1):  # what a later leg precedes, this one does too
+        root = 3 * drone + leg
+        parent[root], queue[0], done, queued = root, root, 0, 1
+        for other in range(n):
+            if precedes[leg, other] and parent[3 * other + LAST] < 0:
+                queued = _visit(3 * other + LAST, root, parent, queue, queued)
+        while done < queued:
+            node = queue[done]
+            done += 1
+            closed = False
+            if node % 3 == FIRST:
+                for earlier in range(leg + 1):
+                    closed |= follows[earlier, node // 3]
+            if node % 3 != LAST:
+                queued = _visit(node + 1, node, parent, queue, queued)
+            edge = graph.head[node]
+            while edge >= 0:
+                if graph.edges[edge, VERSION] == graph.version[graph.edges[edge, OWNER]]:
+                    reached = graph.edges[edge, NODE]
+                    closed |= 3 * drone <= reached <= root
+                    queued = _visit(reached, node, parent, queue, queued)
+                edge = graph.edges[edge, NEXT]
+            if closed:
+                while node != root:
+                    culprits[node // 3], node = True, parent[node]
+                return True
+    return False
+
+
+@kernel(inline="always")
+def _visit(node: int, via: int, parent: Ints, queue: Ints, queued: int) -> int:
+    if parent[node] >= 0:
+        return queued
+    parent[node], queue[queued] = via, node
+    return queued + 1

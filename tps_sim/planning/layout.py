@@ -1,0 +1,80 @@
+"""What a formation must satisfy before it can be planned."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from tps_sim.arrays import Floats
+from tps_sim.errors import InputError, SpacingError
+from tps_sim.settings import Airspace, Safety
+from tps_sim.text import listing, point_text
+
+
+def planning_clearance(safety: Safety) -> float:
+    """SF x R_col and a hair, so that rounding cannot bring a reference within it."""
+    return safety.clearance * (1 + 1e-7) + 1e-8
+
+
+def check_spacing(
+    formations: Sequence[tuple[str, Floats, Sequence[str] | None]], safety: Safety
+) -> None:
+    """Refuse points within SF x R_col, given each formation's label, points and drones' names."""
+    squash = np.array([1.0, 1.0, 1.0 / safety.vertical_stretch])
+    trees = [KDTree(points * squash) for _, points, _ in formations]
+    # Shared points are counted, not searched: a tree cannot split them.
+    gaps = [
+        tree.query(tree.data, k=2)[0][:, 1] if _distinct(tree.data) else _shared(tree.data)
+        for tree in trees
+    ]
+    worst = int(np.argmin([gap.min() for gap in gaps]))
+    least = float(gaps[worst].min())
+    if least > planning_clearance(safety) * (1 + 1e-9):
+        return
+    label, points, names = formations[worst]
+    first = int(np.argmin(gaps[worst]))
+    apart = np.linalg.norm((points - points[first]) * squash, axis=1)
+    group = np.argsort(apart, kind="stable")[:2] if least else np.flatnonzero(apart == 0)
+    labels = [names[k] if names else str(k) for k in sorted(group)]
+    who = f"{label}: {'drones' if names else 'points'} {listing(labels)}"
+    if least == 0:
+        raise SpacingError(
+            f"{who} share the point {point_text(points[first])}, so no safety factor is possible"
+        )
+    largest = least / safety.r_col
+    advice = (
+        f"The largest SF that this layout allows is just under {_rounded_down(largest):g}"
+        if largest > 1
+        else f"That is within R_col itself: the layout's largest SF, {largest:.3g}, is not above 1"
+    )
+    measure = " (heights divided by the vertical stretch)" if safety.vertical_stretch > 1 else ""
+    raise SpacingError(
+        f"{who} are {least:.4g} m apart{measure}, within SF x R_col = {safety.safety_factor:g} x "
+        f"{safety.r_col:g} = {safety.clearance:.4g} m. {advice}"
+    )
+
+
+def check_inside(label: str, points: Floats, airspace: Airspace) -> None:
+    outside = np.flatnonzero(((points < airspace.min) | (points > airspace.max)).any(axis=1))
+    if len(outside):
+        raise InputError(
+            f"{label}[{outside[0]}], {point_text(points[outside[0]])}, is outside the airspace "
+            f"from {point_text(airspace.min)} to {point_text(airspace.max)}"
+        )
+
+
+def _distinct(points: Floats) -> bool:
+    return bool(_shared(points).all())
+
+
+def _shared(points: Floats) -> Floats:
+    """0 for a point that stands twice, else infinity."""
+    order = np.lexsort(points.T)
+    gaps = np.full(len(points), np.inf)
+    gaps[order[:-1][(np.diff(points[order], axis=0) == 0).all(axis=1)]] = 0.0
+    return gaps
+
+
+def _rounded_down(value: float) -> float:
+    return math.floor(value * 1000 + 1e-6) / 1000

@@ -1,0 +1,108 @@
+"""One move of the whole flock, from one formation to the next."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tps_sim.arrays import Floats
+from tps_sim.errors import NoPlanError
+from tps_sim.planning.conflicts import Conflicts, find_conflicts, precedences
+from tps_sim.planning.cycles import Convoy, find_cycle, merge_convoys, untangle
+from tps_sim.planning.detours import route_detours
+from tps_sim.planning.geometry import Rules
+from tps_sim.planning.layers import layered_routes
+from tps_sim.planning.ordering import Scheduler, lower_bound
+from tps_sim.planning.polish import polish
+from tps_sim.planning.routes import PAUSE, Box, Routes, straight_routes
+from tps_sim.settings import Planner
+from tps_sim.text import listing
+
+
+class Transition(NamedTuple):
+    routes: Routes
+    straight_times: Floats  # (n,), each drone's flight if it were alone
+    lower_bound: float
+
+
+def plan_transition(
+    starts: Floats, targets: Floats, rules: Rules, options: Planner, box: Box, names: Sequence[str]
+) -> Transition:
+    """Timed routes, in stretched space, that keep the clearance.
+
+    Raises:
+        NoPlanError: The hard constraints have a cycle, and it may not or cannot be resolved.
+    """
+    conflicts = find_conflicts(starts, targets, rules)
+    hard, durations = precedences(conflicts), conflicts.durations
+    cycle = find_cycle(hard, len(starts))
+    if not cycle:
+        routes = _schedules(straight_routes(starts, targets), conflicts, [], options)[-1]
+        return Transition(routes, durations, lower_bound(hard, durations))
+
+    blockers = f"drones {listing([names[drone] for drone in cycle])} block each other"
+    if options.deadlock == "refuse":
+        raise NoPlanError(
+            f"{blockers}: each must go before the next. The paper's TPS has no plan for such a "
+            "cycle; planner.deadlock: resolve finds one",
+            cycle,
+        )
+    drafts = _resolve(conflicts, options, box)
+    if not drafts:
+        raise NoPlanError(
+            f"{blockers}, and no detour was found inside the airspace; enlarge it, or lower the "
+            "safety factor",
+            cycle,
+        )
+    ideal = float(durations.max())
+    polished = [polish(draft, box, rules, ideal) for draft in drafts]
+    routes = min(polished, key=lambda routes: routes.arrivals(rules).max())
+    routes.departs[:] -= routes.departs[routes.durations(rules) > 0].min()
+    bound = lower_bound(hard, durations) if routes.counts.max() == 1 else ideal
+    return Transition(routes, durations, bound)
+
+
+def _resolve(conflicts: Conflicts, options: Planner, box: Box) -> list[Routes]:
+    """Safe plans to choose from: by delays, else by detours, else by layers."""
+    for use_convoys in (True, False):
+        convoys, yielding = untangle(conflicts, use_convoys)
+        if not yielding:
+            routes = straight_routes(conflicts.origins, conflicts.ends)
+            return _schedules(routes, conflicts, convoys, options)
+        detoured = route_detours(conflicts, convoys, yielding, box)
+        if detoured is not None:
+            first_leg = np.cumsum(detoured.counts) - detoured.counts
+            convoys = [Convoy(first_leg[members], offsets) for members, offsets in convoys]
+            return _schedules(detoured, _leg_conflicts(detoured, conflicts.rules), convoys, options)
+    layered = layered_routes(conflicts.origins, conflicts.ends, conflicts.rules)
+    waypoints = layered.points[:, 1:-1]
+    return [layered] if ((box.low <= waypoints) & (waypoints <= box.high)).all() else []
+
+
+def _leg_conflicts(routes: Routes, rules: Rules) -> Conflicts:
+    """Each leg as a path of its own. One drone's legs do not collide, but follow each other."""
+    conflicts = find_conflicts(*routes.legs(), rules)
+    owner = np.repeat(np.arange(len(routes.counts)), routes.counts)
+    kept = owner[conflicts.pairs[:, 0]] != owner[conflicts.pairs[:, 1]]
+    earlier = np.flatnonzero(owner[:-1] == owner[1:]).astype(np.int32)
+    waits = np.column_stack([np.full(len(earlier), -np.inf), conflicts.durations[earlier] + PAUSE])
+    return conflicts._replace(
+        pairs=np.concatenate([conflicts.pairs[kept], np.column_stack([earlier, earlier + 1])]),
+        bounds=np.concatenate([conflicts.bounds[kept], waits]),
+        exact=np.concatenate([conflicts.exact[kept], np.ones(len(earlier), bool)]),
+    )
+
+
+def _schedules(
+    routes: Routes, conflicts: Conflicts, convoys: list[Convoy], options: Planner
+) -> list[Routes]:
+    """The routes timed by Algorithm 1, then by a better order if one is wanted and found."""
+    conflicts, leader, offset = merge_convoys(conflicts, convoys)
+    scheduler = Scheduler(conflicts)
+    schedules = [scheduler.paper()]
+    if options.order == "best" and (best := scheduler.best(schedules[0])) is not schedules[0]:
+        schedules.append(best)
+    timed = [routes.copy() for _ in schedules]
+    for draft, schedule in zip(timed, schedules, strict=True):
+        draft.departs[draft.used] = schedule.delays[leader] + offset
+    return timed
