@@ -1,0 +1,10 @@
+"""The engines, and the Gymnasium environment and wrapper. Importing this registers the former."""
+
+import gymnasium as gym
+
+from tps_sim.envs.swarm import SwarmEnv
+from tps_sim.envs.wrapper import SeparationWrapper
+
+__all__ = ["SeparationWrapper", "SwarmEnv"]
+
+gym.register("TPSSwarm-v0", entry_point="tps_sim.envs:SwarmEnv")

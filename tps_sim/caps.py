@@ -1,5 +1,7 @@
 """The stated limits on input. Past one, the refusal comes before the work."""
 
+from tps_sim.errors import InputError
+
 MAX_DRONES = 200_000
 MAX_CONFLICTS = 60_000_000  # pairs of paths within SF x R_col; about 3 GB
 MAX_COORDINATE = 1e6  # m from the origin; doubles still resolve a nanometre there
@@ -10,3 +12,15 @@ MAX_RESULT_BYTES = 2**30  # a stored plan, summary, log or show, on disk and unp
 MAX_ZIP_RATIO = 1_000  # unpacked size over packed size
 MAX_YAML_DEPTH = 32
 MAX_YAML_ALIAS_NODES = 2_000_000  # nodes that aliases may add when they are expanded
+
+
+def check_length(seconds: float) -> None:
+    if not seconds <= MAX_FLIGHT_SECONDS:
+        raise InputError(
+            f"the flight lasts {seconds:,.0f} s, and the limit is {MAX_FLIGHT_SECONDS:,.0f} s"
+        )
+
+
+def check_count(drones: int, place: str) -> None:
+    if drones > MAX_DRONES:
+        raise InputError(f"{place}: {drones:,} drones are more than the limit of {MAX_DRONES:,}")

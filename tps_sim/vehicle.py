@@ -99,3 +99,13 @@ class Vehicle(PresetSection):
     def span(self) -> float:
         """Rotor tip to opposite rotor tip, m."""
         return 2 * (self.arm + self.rotor_radius)
+
+    def motor_steps(self, dt: float) -> tuple[float, float]:
+        """The share of the way to its command that a rotor goes in dt: speeding up, slowing."""
+        down = self.motor_lag if self.motor_lag_down is None else self.motor_lag_down
+        return lag_step(self.motor_lag, dt), lag_step(down, dt)
+
+
+def lag_step(time_constant: float, dt: float) -> float:
+    """The share of a step input that a first-order lag passes in dt."""
+    return -math.expm1(-dt / time_constant) if time_constant else 1.0

@@ -1,0 +1,1 @@
+"""The flight loop, which joins plan, controller, engine and monitor."""

@@ -1,6 +1,5 @@
 """Cycles of hard constraints: find them, solve them with delays, or pick who must give way."""
 
-import heapq
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +8,11 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from tps_sim.arrays import Bools, Floats, Ints
 from tps_sim.planning.conflicts import Conflicts, Precedences, find_conflicts, precedences, tighten
+from tps_sim.planning.feedback import feedback_vertices
 from tps_sim.planning.ordering import longest_paths
 
 MOST_BRANCHES = 200  # of the search through a cycle's soft constraints
+MOST_PARDONS = 500  # yielding drones for which delays alone are tried once more
 
 
 class Convoy(NamedTuple):
@@ -49,60 +50,28 @@ def find_cycle(hard: Precedences, count: int) -> list[int]:
     return cycle[::-1]
 
 
-def untangle(conflicts: Conflicts, use_convoys: bool) -> tuple[list[Convoy], list[int]]:
-    """Convoys that delays alone solve, and a small set of drones that must leave their paths.
-
-    The smallest such set is NP-hard to find. This one is greedy, then pruned.
-    """
-    hard = precedences(conflicts)
-    straight = np.ones(len(conflicts.durations), bool)
+def untangle(conflicts: Conflicts) -> tuple[list[Convoy], list[int]]:
+    """Convoys that delays alone solve, and as few drones as can be found that must give way."""
+    hard, durations = precedences(conflicts), conflicts.durations
+    straight = np.ones(len(durations), bool)
     # Of equals, a drone that is flying anyway gives way, and of those the one with time to spare.
-    reluctance = np.where(conflicts.durations > 0, conflicts.durations, np.inf)
-    yielding = _cover_pairs(hard, reluctance)
-    straight[yielding] = False
+    reluctance = 1.0 + 0.1 * np.where(durations > 0, durations / durations.max(), 2.0)
     solved: dict[bytes, Convoy | None] = {}
 
     def solve(tangle: Ints) -> Convoy | None:
-        if use_convoys and tangle.tobytes() not in solved:
+        if tangle.tobytes() not in solved:
             solved[tangle.tobytes()] = _convoy(conflicts, tangle)
-        return solved.get(tangle.tobytes())
+        return solved[tangle.tobytes()]
 
-    while True:
-        graph = _graph(hard, straight)
-        stuck = [tangle for tangle in _tangles(graph) if solve(tangle) is None]
-        if not stuck:
-            break
-        for tangle in stuck:
-            inside = graph[tangle][:, tangle]
-            busy = inside.sum(axis=0) * inside.sum(axis=1)
-            chosen = tangle[np.lexsort((reluctance[tangle], -busy))[: 1 + len(tangle) // 50]]
-            straight[chosen] = False
-            yielding += chosen.tolist()
-
-    for drone in reversed(yielding[-500:]):  # later choices may have made an earlier one needless
-        straight[drone] = True
+    graph = _graph(hard, straight)
+    for tangle in _tangles(graph):
+        if solve(tangle) is None:
+            straight[tangle[feedback_vertices(graph[tangle][:, tangle], reluctance[tangle])]] = False
+    for drone in np.flatnonzero(~straight)[:MOST_PARDONS]:
+        straight[drone] = True  # if delays solve the cycles that it brings back
         straight[drone] = all(solve(tangle) for tangle in _tangles(_graph(hard, straight)))
     convoys = [convoy for tangle in _tangles(_graph(hard, straight)) if (convoy := solve(tangle))]
-    return convoys, [drone for drone in yielding if not straight[drone]]
-
-
-def _cover_pairs(hard: Precedences, reluctance: Floats) -> list[int]:
-    """One drone out of each pair that no delay can separate: a greedy vertex cover."""
-    rivals: dict[int, set[int]] = {}
-    hopeless = np.isinf(hard.lead)
-    for p, q in zip(hard.before[hopeless].tolist(), hard.after[hopeless].tolist(), strict=True):
-        rivals.setdefault(p, set()).add(q)
-    queue = sorted((-len(others), reluctance[drone], drone) for drone, others in rivals.items())
-    cover = []
-    while queue:
-        count, _, drone = heapq.heappop(queue)
-        if count < 0 and -count == len(rivals[drone]):
-            cover.append(drone)
-            for other in rivals[drone]:
-                rivals[other].remove(drone)
-                heapq.heappush(queue, (-len(rivals[other]), reluctance[other], other))
-            rivals[drone] = set()
-    return cover
+    return convoys, np.flatnonzero(~straight).tolist()
 
 
 def _convoy(conflicts: Conflicts, members: Ints) -> Convoy | None:

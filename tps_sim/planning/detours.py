@@ -25,23 +25,23 @@ ROUNDS = 4  # of candidates for one drone, each reaching twice as far
 ATTEMPTS = 12  # routings, on average, for each drone that needs one
 PENALTY = 0.15  # of a sidestep's time, for each hard constraint that a route adds
 FIRST, LAST = 0, 2
-NEXT, NODE, OWNER, VERSION = range(4)
+NEXT, NODE, OWNER, PARTNER, VERSION = range(5)
 
 
 class _Graph(NamedTuple):
-    """Edges as linked lists. An edge lapses when the drone whose leg made it is routed anew."""
+    """Edges as linked lists. An edge lapses when its owner or its partner loses its route."""
 
     head: Ints  # (3 n,), each node's latest edge, or -1
-    edges: Ints  # (room, 4): NEXT, NODE, OWNER, VERSION
+    edges: Ints  # (room, 5): NEXT, NODE, OWNER, PARTNER, and the sum of those two's VERSIONs
     size: Ints  # (1,)
     version: Ints  # (n,)
 
 
 def route_detours(
-    conflicts: Conflicts, convoys: list[Convoy], yielding: list[int], box: Box
+    conflicts: Conflicts, convoys: list[Convoy], yielding: list[int], box: Box, seed: int
 ) -> Routes | None:
     """Route the yielding drones, and any that turn out to hem them in. None if that fails."""
-    router = _Router(conflicts, convoys, yielding, box)
+    router = _Router(conflicts, convoys, yielding, box, seed)
     waiting = deque(yielding)
     involved = set(yielding)
     attempts = 0
@@ -57,24 +57,23 @@ def route_detours(
 
 class _Router:
     def __init__(
-        self, conflicts: Conflicts, convoys: list[Convoy], yielding: list[int], box: Box
+        self, conflicts: Conflicts, convoys: list[Convoy], yielding: list[int], box: Box, seed: int
     ) -> None:
         n = len(conflicts.origins)
         self.routes = straight_routes(conflicts.origins, conflicts.ends)
         self.routes.counts[yielding] = 0  # not routed: only its start and target count
         self._rules, self._box = conflicts.rules, box
-        self._rng = np.random.default_rng(0)
+        self._rng = np.random.default_rng(seed)
         self._reach = self._rules.clearance * (3.0 + 2.0 * len(yielding) ** (1 / 3))
         self._penalty = PENALTY * _sidestep_time(self._rules)
-        self._pinned = np.zeros(n, bool)
         self._graph = _Graph(
-            np.full(3 * n, -1), np.empty((0, 4), np.int64), np.zeros(1, np.int64), np.zeros(n, int)
+            np.full(3 * n, -1), np.empty((0, 5), np.int64), np.zeros(1, np.int64), np.zeros(n, int)
         )
         straight = np.flatnonzero(self.routes.counts)
         self._link(3 * straight + LAST, 3 * straight + FIRST, straight)  # its one leg is both
         for members, _ in convoys:
-            self._pinned[members] = True
-            self._link(3 * members, 3 * np.roll(members, 1), members)
+            one, other = (side.ravel() for side in np.meshgrid(members, members))
+            self._link(3 * one, 3 * other, one, other)  # a convoy is scheduled as one path
         hard = precedences(conflicts)
         for drone in np.union1d(hard.before, hard.after).tolist():
             self._constrain(drone)
@@ -82,6 +81,7 @@ class _Router:
     def route(self, drone: int) -> list[int] | None:
         """Give the drone a detour. Returns the drones that lost their routes to make room."""
         flock = self._graph, self.routes, drone
+        least, cheapest = math.inf, None
         for round_ in range(ROUNDS):
             options, moving = candidate_detours(
                 self.routes.points[drone],
@@ -96,25 +96,22 @@ class _Router:
             if choice >= 0:
                 self._adopt(drone, options, choice)
                 return []
-        for choice in np.argsort(costs)[: np.isfinite(costs).sum()].tolist():
-            displaced = self._make_room(drone, options, choice)
-            if displaced is not None:
-                self._adopt(drone, options, choice)
-                return displaced
-        return None
+            if costs.min() < least:
+                least, cheapest = costs.min(), (options, int(np.argmin(costs)))
+        if cheapest is None:  # no room for a waypoint
+            return None
+        displaced = self._make_room(drone, *cheapest)
+        self._adopt(drone, *cheapest)
+        return displaced
 
-    def _make_room(self, drone: int, options: Routes, choice: int) -> list[int] | None:
+    def _make_room(self, drone: int, options: Routes, choice: int) -> list[int]:
         """Take the route from one drone on each cycle that this option would close."""
         counts, version = self.routes.counts, self._graph.version
-        before = counts.copy(), version.copy()
         follows, precedes = self._constraints(drone, options, choice)
         culprits = np.zeros(len(counts), bool)
         displaced = []
         while _closes_cycle(self._graph, drone, follows, precedes, culprits):
-            movable = np.flatnonzero(culprits & ~self._pinned & (counts > 0))
-            if not len(movable):
-                counts[:], version[:] = before
-                return None
+            movable = np.flatnonzero(culprits & (counts > 0))
             detoured = movable[counts[movable] > 1]
             keep_straight = len(detoured) and self._rng.random() < 0.7
             displaced.append(int(self._rng.choice(detoured if keep_straight else movable)))
@@ -139,11 +136,11 @@ class _Router:
         leg, other = np.nonzero(precedes)
         self._link(3 * drone + leg, 3 * other + LAST, np.full_like(leg, drone))
 
-    def _link(self, sources: Ints, nodes: Ints, owners: Ints) -> None:
+    def _link(self, sources: Ints, nodes: Ints, owners: Ints, partners: Ints | None = None) -> None:
         needed = self._graph.size[0] + len(sources)
         if needed > len(self._graph.edges):
-            self._graph = self._graph._replace(edges=np.resize(self._graph.edges, (2 * needed, 4)))
-        _add_edges(self._graph, sources, nodes, owners)
+            self._graph = self._graph._replace(edges=np.resize(self._graph.edges, (2 * needed, 5)))
+        _add_edges(self._graph, sources, nodes, owners, owners if partners is None else partners)
 
 
 def _sidestep_time(rules: Rules) -> float:
@@ -151,11 +148,12 @@ def _sidestep_time(rules: Rules) -> float:
 
 
 @kernel
-def _add_edges(graph: _Graph, sources: Ints, nodes: Ints, owners: Ints) -> None:
+def _add_edges(graph: _Graph, sources: Ints, nodes: Ints, owners: Ints, partners: Ints) -> None:
     for k in range(len(sources)):
         edge = graph.size[0]
         graph.edges[edge, NEXT], graph.edges[edge, NODE] = graph.head[sources[k]], nodes[k]
-        graph.edges[edge, OWNER], graph.edges[edge, VERSION] = owners[k], graph.version[owners[k]]
+        graph.edges[edge, OWNER], graph.edges[edge, PARTNER] = owners[k], partners[k]
+        graph.edges[edge, VERSION] = graph.version[owners[k]] + graph.version[partners[k]]
         graph.head[sources[k]] = edge
         graph.size[0] += 1
 
@@ -267,7 +265,8 @@ def _closes_cycle(
                 queued = _visit(node + 1, node, parent, queue, queued)
             edge = graph.head[node]
             while edge >= 0:
-                if graph.edges[edge, VERSION] == graph.version[graph.edges[edge, OWNER]]:
+                owner, partner = graph.edges[edge, OWNER], graph.edges[edge, PARTNER]
+                if graph.edges[edge, VERSION] == graph.version[owner] + graph.version[partner]:
                     reached = graph.edges[edge, NODE]
                     closed |= 3 * drone <= reached <= root
                     queued = _visit(reached, node, parent, queue, queued)

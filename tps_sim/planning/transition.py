@@ -18,6 +18,8 @@ from tps_sim.planning.routes import PAUSE, Box, Routes, straight_routes
 from tps_sim.settings import Planner
 from tps_sim.text import listing
 
+ROUTINGS = 4  # tries at detours before the fallback
+
 
 class Transition(NamedTuple):
     routes: Routes
@@ -64,19 +66,28 @@ def plan_transition(
 
 def _resolve(conflicts: Conflicts, options: Planner, box: Box) -> list[Routes]:
     """Safe plans to choose from: by delays, else by detours, else by layers."""
-    for use_convoys in (True, False):
-        convoys, yielding = untangle(conflicts, use_convoys)
-        if not yielding:
-            routes = straight_routes(conflicts.origins, conflicts.ends)
-            return _schedules(routes, conflicts, convoys, options)
-        detoured = route_detours(conflicts, convoys, yielding, box)
+    convoys, yielding = untangle(conflicts)
+    if not yielding:
+        routes = straight_routes(conflicts.origins, conflicts.ends)
+        return _schedules(routes, conflicts, convoys, options)
+    for seed in range(ROUTINGS):
+        detoured = route_detours(conflicts, convoys, yielding, box, seed)
         if detoured is not None:
-            first_leg = np.cumsum(detoured.counts) - detoured.counts
-            convoys = [Convoy(first_leg[members], offsets) for members, offsets in convoys]
-            return _schedules(detoured, _leg_conflicts(detoured, conflicts.rules), convoys, options)
+            legs = _leg_conflicts(detoured, conflicts.rules)
+            return _schedules(detoured, legs, _still_straight(convoys, detoured), options)
     layered = layered_routes(conflicts.origins, conflicts.ends, conflicts.rules)
     waypoints = layered.points[:, 1:-1]
     return [layered] if ((box.low <= waypoints) & (waypoints <= box.high)).all() else []
+
+
+def _still_straight(convoys: list[Convoy], routes: Routes) -> list[Convoy]:
+    """The convoys without the members that got a detour after all, numbered by leg."""
+    first_leg = np.cumsum(routes.counts) - routes.counts
+    return [
+        Convoy(first_leg[members[kept]], offsets[kept])
+        for members, offsets in convoys
+        if (kept := routes.counts[members] == 1).any()
+    ]
 
 
 def _leg_conflicts(routes: Routes, rules: Rules) -> Conflicts:

@@ -1,0 +1,85 @@
+"""The PID's default gains, from what the vehicle can do."""
+
+import math
+from typing import NamedTuple
+
+from tps_sim.settings import Gains
+from tps_sim.vectors import Vec
+from tps_sim.vehicle import RPM, Vehicle, lag_step
+
+QUICKEST_MOTOR = 0.02  # s; slower motors are overdriven to act like this one, while there is room
+THRUST_RESERVE = 0.05  # kept back from the position loop, for steering
+
+
+class Tuning(NamedTuple):
+    """Everything that the PID's kernel reads. Gains are by axis, per unit mass or inertia."""
+
+    kp: Vec
+    kd: Vec
+    ki: Vec
+    kp_attitude: Vec
+    kd_attitude: Vec
+    ki_tilt: float
+    tan_tilt: float
+    feed_forward: float  # 1 or 0
+    dt: float
+    mass: float
+    inertia: Vec
+    lever: float
+    kf: float
+    torque_ratio: float  # km / kf
+    max_thrust: float
+    max_rpm: float
+    rotor_drag: tuple[float, float]
+    frame_drag: tuple[float, float]
+    motor_steps: tuple[float, float]
+    overdrive: float
+
+
+def default_tilt(vehicle: Vehicle) -> float:
+    """Degrees: as far as it can lean and still hold its height, and at most 75."""
+    return min(75.0, math.degrees(math.acos(vehicle.weight / vehicle.max_thrust)))
+
+
+def default_gains(vehicle: Vehicle, dt: float) -> dict[str, float]:
+    """The attitude loop is as fast as motor lag and torque allow; the others are slower by ratios."""
+    spare = min(vehicle.weight, vehicle.max_thrust - vehicle.weight)
+    angular_acceleration = spare * vehicle.arm / math.sqrt(2) / max(vehicle.inertia[:2])
+    lag = max(min(vehicle.motor_lag, QUICKEST_MOTOR), vehicle.motor_lag / 4) + 2 * dt
+    tilt = min(0.45 / lag, math.sqrt(2 * angular_acceleration), 20.0)  # rad/s
+    level, vertical, yaw = tilt / 4.5, tilt / 2.8, tilt / 4
+    return {
+        **{"kp_xy": level**2, "kd_xy": 1.6 * level, "ki_xy": level**3 / 4},
+        **{"kp_z": vertical**2, "kd_z": 1.7 * vertical, "ki_z": vertical**3 / 4},
+        **{"kp_tilt": tilt**2, "kd_tilt": 1.6 * tilt, "ki_tilt": tilt**2 / 4},
+        **{"kp_yaw": yaw**2, "kd_yaw": 2 * yaw},
+    }
+
+
+def tune(
+    vehicle: Vehicle, dt: float, gains: Gains, feed_forward: bool, max_tilt: float | None
+) -> Tuning:
+    g = default_gains(vehicle, dt) | gains.model_dump(exclude_none=True)
+    steps = vehicle.motor_steps(dt)
+    return Tuning(
+        kp=(g["kp_xy"], g["kp_xy"], g["kp_z"]),
+        kd=(g["kd_xy"], g["kd_xy"], g["kd_z"]),
+        ki=(g["ki_xy"], g["ki_xy"], g["ki_z"]),
+        kp_attitude=(g["kp_tilt"], g["kp_tilt"], g["kp_yaw"]),
+        kd_attitude=(g["kd_tilt"], g["kd_tilt"], g["kd_yaw"]),
+        ki_tilt=g["ki_tilt"],
+        tan_tilt=math.tan(math.radians(max_tilt or default_tilt(vehicle))),
+        feed_forward=float(feed_forward),
+        dt=float(dt),
+        mass=vehicle.mass,
+        inertia=vehicle.inertia,
+        lever=vehicle.arm / math.sqrt(2),
+        kf=vehicle.kf,
+        torque_ratio=vehicle.km / vehicle.kf,
+        max_thrust=vehicle.max_thrust,
+        max_rpm=vehicle.max_rotor_speed / RPM,
+        rotor_drag=vehicle.rotor_drag,
+        frame_drag=vehicle.frame_drag,
+        motor_steps=steps,
+        overdrive=min(max(1.0, lag_step(QUICKEST_MOTOR, dt) / steps[0]), 4.0),
+    )

@@ -1,0 +1,129 @@
+"""gym-pybullet-drones' own CtrlAviary as an engine."""
+
+from typing import Any, get_args
+
+import numpy as np
+
+from tps_sim.arrays import Floats
+from tps_sim.envs.sensing import make_sensors, sense
+from tps_sim.errors import InputError
+from tps_sim.quiet import pybullet, silenced
+from tps_sim.settings import AviaryPhysics, Wind, World
+from tps_sim.state import COLUMNS, EULER, QUATERNION
+from tps_sim.upstream import upstream
+from tps_sim.vehicle import Vehicle
+
+EFFECTS = {"downwash": "dw", "ground_effect": "gnd"}  # as the names of the physics modes spell them
+
+
+def as_modelled(
+    vehicle: Vehicle, world: World, physics: AviaryPhysics | None
+) -> tuple[Vehicle, World, AviaryPhysics]:
+    """The vehicle, world and physics mode that the aviary will really fly.
+
+    Downwash and ground effect that the user set choose the mode; left unset, they follow it.
+
+    Raises:
+        InputError: The aviary cannot model something that the user asked for.
+    """
+    refusal = "the aviary engine cannot model {}; use --engine pybullet, or {}"
+    asked = {
+        "world.wind": (world.wind.speed, world.wind.turbulence) != (0, Wind().turbulence),
+        "world.mass_spread": world.mass_spread,
+        "world.thrust_spread": world.thrust_spread,
+    }
+    if unmodelled := [key for key, value in asked.items() if value]:
+        raise InputError(refusal.format(" or ".join(unmodelled), "leave that out"))
+
+    wanted = {key: getattr(world, key) for key in EFFECTS if key in world.model_fields_set}
+    fitting = [
+        mode
+        for mode in ([physics] if physics else get_args(AviaryPhysics))
+        if all(_models(mode, EFFECTS[key]) == value for key, value in wanted.items())
+    ]
+    if not fitting:
+        settings = " with ".join(f"world.{k}: {str(v).lower()}" for k, v in wanted.items())
+        raise InputError(refusal.format(f"{settings} in physics mode {physics}", "another mode"))
+    mode = fitting[0]
+
+    stock = Vehicle.named("crazyflie")
+    no_drag = {} if _models(mode, "drag") else {"rotor_drag": (0.0, 0.0)}
+    modelled = Vehicle.named("crazyflie", motor_lag=0.0, **no_drag)
+    changed = [
+        key
+        for key in Vehicle.model_fields
+        if key != "preset"
+        and getattr(vehicle, key) not in (getattr(stock, key), getattr(modelled, key))
+    ]
+    if changed:
+        what = f"vehicle.{changed[0]}" if vehicle.preset == "crazyflie" else "this vehicle"
+        what = f"the {vehicle.preset}" if vehicle.preset not in (None, "crazyflie") else what
+        raise InputError(refusal.format(what, "set vehicle: crazyflie, unchanged"))
+    effects = {key: _models(mode, word) for key, word in EFFECTS.items()}
+    return modelled, world.model_copy(update=effects), mode
+
+
+def _models(mode: str, effect: str) -> bool:
+    return effect in mode.split("_")
+
+
+class AviaryEngine:
+    """A CtrlAviary with our conventions: z = 0 stands on the ground, and positioning has errors.
+
+    `stops` are all the places where a drone will be at rest.
+    """
+
+    def __init__(self, starts: Floats, stops: Floats, world: World, physics: AviaryPhysics, rate: int) -> None:
+        enums = upstream("utils.enums")
+        self._world, self._rate = world, rate
+        with silenced():
+            self._env = upstream("envs.CtrlAviary").CtrlAviary(
+                drone_model=enums.DroneModel.CF2X,
+                num_drones=len(starts),
+                initial_xyzs=starts.copy(),
+                physics=enums.Physics(physics),
+                pyb_freq=rate,
+                ctrl_freq=rate,
+            )
+        self._standing = self._env.COLLISION_H / 2 - self._env.COLLISION_Z_OFFSET
+        self._env.INIT_XYZS[:, 2] += self._standing
+        self._state = np.zeros((len(starts), COLUMNS))
+        self.pos, self.quat = self._state[:, :3], self._state[:, QUATERNION:EULER]
+        try:
+            self._check_ground(stops)
+        except InputError:
+            self.close()
+            raise
+
+    def _check_ground(self, stops: Floats) -> None:
+        """Refuse places to stand where the aviary has no ground."""
+        standing = stops[stops[:, 2] == 0, :2]
+        low, high = pybullet().getAABB(self._env.PLANE_ID, physicsClientId=self._env.CLIENT)
+        if len(standing) and self._env.PHYSICS.value == "dyn":
+            raise InputError("the aviary's physics mode dyn has no ground; begin and end in the air")
+        if ((standing < low[:2]) | (standing > high[:2])).any():
+            raise InputError(
+                f"the aviary's ground ends {high[0]:.0f} m from the origin, and a drone would "
+                "stand beyond it; use --engine pybullet"
+            )
+
+    def reset(self, *, seed: int) -> tuple[Floats, dict[str, Any]]:
+        self._take(self._env.reset(seed=seed)[0])
+        self._steps, self._sensors = 0, make_sensors(self._world, self._state, self._rate, seed)
+        self._diverged = np.zeros(len(self._state), bool)
+        return self._sensors.observation.copy(), {}
+
+    def step(self, action: Floats) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
+        self._diverged |= np.isnan(action).any(axis=1)  # Bullet would spread the NaN to the others
+        self._take(self._env.step(np.where(self._diverged[:, None], 0.0, action))[0])
+        self._state[self._diverged] = np.nan
+        self._steps += 1
+        sense(self._sensors, self._state, self._steps, self._rate, 0, len(self._state))
+        return self._sensors.observation.copy(), 0.0, False, False, {}
+
+    def close(self) -> None:
+        self._env.close()
+
+    def _take(self, observation: Floats) -> None:
+        self._state[:] = observation
+        self._state[:, 2] -= self._standing

@@ -1,0 +1,100 @@
+"""A flock as rigid bodies in a PyBullet world of its own."""
+
+from collections import deque
+from itertools import chain, repeat
+from typing import Any
+
+import numpy as np
+
+from tps_sim.envs.forces import (
+    DISC_THICKNESS,
+    FOOT_RADIUS,
+    FOOT_SPREAD,
+    FRICTION,
+    STANDING_HEIGHT,
+)
+from tps_sim.envs.physics import Flock
+from tps_sim.envs.rigid_body import PUSH_OUT, RUNAWAY
+from tps_sim.quiet import pybullet
+from tps_sim.state import EULER, ROTOR_X, ROTOR_Y, SPIN, VELOCITY
+from tps_sim.vehicle import GRAVITY
+
+
+class BulletWorld:
+    """Moves `flock.state` under `flock.bodies.wrench`, with the ground and contacts."""
+
+    def __init__(self, flock: Flock) -> None:
+        p = pybullet()
+        self._flock = flock
+        self.client: int = p.connect(p.DIRECT)
+        here = {"physicsClientId": self.client}
+        p.setGravity(0, 0, -GRAVITY, **here)
+        p.setPhysicsEngineParameter(
+            fixedTimeStep=1 / flock.rate, contactERP=PUSH_OUT, contactSlop=0.0, **here
+        )
+        frame = flock.airframe
+        plane = p.createCollisionShape(p.GEOM_PLANE, **here)
+        level = (0, 0, -STANDING_HEIGHT * frame.span)  # a drone at z = 0 stands on it
+        ground = p.createMultiBody(0, plane, basePosition=level, useMaximalCoordinates=MAXI, **here)
+        p.changeDynamics(ground, -1, lateralFriction=1.0, **here)
+        shape = _drone_shape(p, frame.span, self.client)
+        self.bodies: list[int] = []
+        for position, heaviness in zip(flock.state[:, :3], flock.bodies.build[:, 0], strict=True):
+            body = p.createMultiBody(
+                frame.mass * heaviness, shape, -1, position, useMaximalCoordinates=MAXI, **here
+            )
+            p.changeDynamics(
+                body,
+                -1,
+                localInertiaDiagonal=[moment * heaviness for moment in frame.inertia],
+                linearDamping=0.0,  # Bullet's default would be 17 m/s^2 at 20 m/s
+                angularDamping=0.0,
+                lateralFriction=FRICTION,
+                maxJointVelocity=RUNAWAY,  # it caps the base too, at 100 by default
+                **here,
+            )
+            self.bodies.append(body)
+        self._diverged = np.zeros(len(self.bodies), bool)
+
+    def step(self) -> None:
+        """`map` keeps the interpreter out of the loops over drones."""
+        p, state, wrench = pybullet(), self._flock.state, self._flock.bodies.wrench
+        if not np.isfinite(wrench.sum()):  # one NaN would spread to every body that Bullet has
+            self._diverged |= ~np.isfinite(wrench).all(axis=1)
+            wrench[self._diverged] = 0.0
+        bodies, base, client = self.bodies, repeat(-1), repeat(self.client)
+        forces, torques, world = wrench[:, :3].tolist(), wrench[:, 3:].tolist(), repeat(p.WORLD_FRAME)
+        centres = state[:, :3].tolist()
+        for lost in np.flatnonzero(self._diverged).tolist():
+            centres[lost] = (0.0, 0.0, 0.0)
+        deque(map(p.applyExternalForce, bodies, base, forces, centres, world, client), 0)
+        deque(map(p.applyExternalTorque, bodies, base, torques, world, client), 0)
+        p.stepSimulation(self.client)
+        state[:, :EULER] = self._read(p.getBasePositionAndOrientation, 7)
+        state[:, VELOCITY : SPIN + 3] = self._read(p.getBaseVelocity, 6)
+        state[self._diverged, : SPIN + 3] = np.nan
+
+    def _read(self, getter: Any, width: int) -> np.ndarray:
+        tuples = chain.from_iterable(map(getter, self.bodies, repeat(self.client)))
+        count = width * len(self.bodies)
+        return np.fromiter(chain.from_iterable(tuples), float, count).reshape(-1, width)
+
+    def close(self) -> None:
+        pybullet().disconnect(self.client)
+
+MAXI = False
+
+def _drone_shape(p: Any, span: float, client: int) -> int:
+    feet = [
+        (x * FOOT_SPREAD * span, y * FOOT_SPREAD * span, (FOOT_RADIUS - STANDING_HEIGHT) * span)
+        for x, y in zip(ROTOR_X, ROTOR_Y, strict=True)
+    ]
+    return int(
+        p.createCollisionShapeArray(
+            [p.GEOM_CYLINDER] + [p.GEOM_SPHERE] * 4,
+            radii=[span / 2] + [FOOT_RADIUS * span] * 4,
+            lengths=[DISC_THICKNESS * span] * 5,
+            collisionFramePositions=[(0, 0, 0), *feet],
+            physicsClientId=client,
+        )
+    )

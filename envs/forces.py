@@ -1,0 +1,142 @@
+"""Rotors and aerodynamics: the force and torque on each drone. Every engine of ours uses these."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tps_sim.arrays import Floats
+from tps_sim.envs.noise import BUILD, generator
+from tps_sim.jit import kernel
+from tps_sim.settings import World
+from tps_sim.state import COMMAND, POSITION, QUATERNION, ROTOR_SPIN, ROTOR_X, ROTOR_Y, VELOCITY
+from tps_sim.vectors import (
+    ZERO,
+    Vec,
+    advance,
+    clamp,
+    frame_of,
+    load,
+    load4,
+    norm,
+    store,
+    sub,
+    times,
+    to_body,
+    to_world,
+)
+from tps_sim.vehicle import RPM, Vehicle
+
+GROUND_EFFECT = 11.36859  # gym-pybullet-drones' coefficient
+MOST_GROUND_EFFECT = 4 / 15  # and its cap, as a share of the thrust
+
+# The landing gear, in spans: four ball feet under a disc as wide as the rotors.
+STANDING_HEIGHT, FOOT_SPREAD, FOOT_RADIUS, DISC_THICKNESS = 0.2, 0.2, 0.03, 0.08
+FRICTION = 0.8
+
+
+class Airframe(NamedTuple):
+    """A vehicle as the kernels read it, at one step size."""
+
+    mass: float
+    inertia: Vec
+    lever: float
+    span: float
+    kf: float
+    km: float
+    max_rpm: float
+    spin_up: float  # the share of the way to the command that a rotor goes in a step
+    spin_down: float
+    rotor_drag: Vec
+    frame_drag: Vec
+    ground_effect: float  # m^2; the thrust gains this over the height squared
+
+
+class Bodies(NamedTuple):
+    """What belongs to each drone beside its state.
+
+    Attributes:
+        rotors: (n, 4), actual speeds in rad/s.
+        thrust: (n,), N.
+        wrench: (n, 6), force and torque in the world frame, gravity aside.
+        build: (n, 2), mass and thrust over their nominal values.
+    """
+
+    rotors: Floats
+    thrust: Floats
+    wrench: Floats
+    build: Floats
+
+
+def make_airframe(vehicle: Vehicle, world: World, dt: float) -> Airframe:
+    return Airframe(
+        vehicle.mass,
+        vehicle.inertia,
+        vehicle.arm / math.sqrt(2),
+        vehicle.span,
+        vehicle.kf,
+        vehicle.km,
+        vehicle.max_rotor_speed / RPM,
+        *vehicle.motor_steps(dt),
+        (vehicle.rotor_drag[0], *vehicle.rotor_drag),
+        (vehicle.frame_drag[0], *vehicle.frame_drag),
+        GROUND_EFFECT * (vehicle.rotor_radius / 4) ** 2 if world.ground_effect else 0.0,
+    )
+
+
+def make_bodies(vehicle: Vehicle, world: World, state: Floats, seed: int) -> Bodies:
+    """Rotors begin at the speed last commanded. Spreads are normal, cut at three deviations."""
+    draws = generator(seed, BUILD).normal(size=(len(state), 2)).clip(-3, 3)
+    build = 1 + draws * [world.mass_spread, world.thrust_spread]
+    rotors = state[:, COMMAND:] * RPM
+    thrust = vehicle.kf * build[:, 1] * (rotors**2).sum(axis=1)
+    return Bodies(rotors, thrust, np.zeros((len(state), 6)), build)
+
+
+@kernel
+def exert(
+    frame: Airframe,
+    bodies: Bodies,
+    state: Floats,
+    rpm: Floats,
+    wind: Floats,
+    downwash: Floats,
+    begin: int,
+    end: int,
+) -> None:
+    """Spin the rotors of drones `begin` to `end` toward `rpm` for a step, and fill their wrench."""
+    rotors = bodies.rotors
+    for i in range(begin, end):
+        speeds = squares = 0.0
+        moments = ZERO
+        for r in range(4):
+            state[i, COMMAND + r] = command = clamp(rpm[i, r], 0.0, frame.max_rpm)
+            change = command * RPM - rotors[i, r]
+            speed = rotors[i, r] + change * (frame.spin_up if change > 0.0 else frame.spin_down)
+            rotors[i, r] = speed = 0.0 if speed < 1e-6 else speed
+            speeds, squares = speeds + speed, squares + speed**2
+            moments = advance(moments, (ROTOR_Y[r], -ROTOR_X[r], ROTOR_SPIN[r]), speed**2)
+        axes = frame_of(load4(state, i, QUATERNION))
+        strength = bodies.build[i, 1]
+        kf = frame.kf * strength * ground_gain(frame, state[i, POSITION + 2], axes[2][2])
+        airspeed = to_body(axes, sub(load(state, i, VELOCITY), load(wind, i, 0)))
+        force = to_world(axes, sub((0.0, 0.0, kf * squares), drag(frame, airspeed, speeds)))
+        torque = times(moments, (kf * frame.lever, kf * frame.lever, frame.km * strength))
+        bodies.thrust[i] = kf * squares if squares > 0.0 else 0.0
+        store(bodies.wrench, i, 0, sub(force, (0.0, 0.0, downwash[i])))
+        store(bodies.wrench, i, 3, to_world(axes, torque))
+
+
+@kernel
+def drag(frame: Airframe, airspeed: Vec, rotor_speeds: float) -> Vec:
+    """In the body frame: linear in the sum of the rotor speeds, and quadratic for the frame."""
+    linear = advance(ZERO, frame.rotor_drag, rotor_speeds)
+    return times(advance(linear, frame.frame_drag, norm(airspeed)), airspeed)
+
+
+@kernel
+def ground_gain(frame: Airframe, z: float, upright: float) -> float:
+    if upright <= 0.0 or frame.ground_effect == 0.0:
+        return 1.0
+    height = z + STANDING_HEIGHT * frame.span
+    return 1.0 + min(frame.ground_effect / (height * height), MOST_GROUND_EFFECT)

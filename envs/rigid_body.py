@@ -1,0 +1,134 @@
+"""The fast engine's integrator: Bullet's semi-implicit Euler step, and feet on a ground.
+
+Drones pass through each other here. The monitor counts a touch as a loss on every engine.
+"""
+
+import math
+
+import numpy as np
+
+from tps_sim.arrays import Floats
+from tps_sim.envs.forces import (
+    FOOT_RADIUS,
+    FOOT_SPREAD,
+    FRICTION,
+    STANDING_HEIGHT,
+    Airframe,
+    Bodies,
+)
+from tps_sim.jit import kernel
+from tps_sim.state import POSITION, QUATERNION, ROTOR_X, ROTOR_Y, SPIN, VELOCITY
+from tps_sim.vectors import (
+    ZERO,
+    Frame,
+    Quat,
+    Vec,
+    add,
+    advance,
+    clamp,
+    cross,
+    dot,
+    frame_of,
+    load,
+    load4,
+    norm2,
+    scale,
+    store,
+    store4,
+    sub,
+    times,
+    to_body,
+    to_world,
+)
+from tps_sim.vehicle import GRAVITY
+
+RUNAWAY = 1e3  # m/s or rad/s; past it the state means nothing, and becomes NaN
+CONTACT_ITERATIONS = 12
+PUSH_OUT = 0.2  # the share of a foot's penetration that a step undoes
+AXES = ((0.0, 0.0, 1.0), (1.0, 0.0, 0.0), (0.0, 1.0, 0.0))  # the ground's normal first
+
+
+@kernel
+def integrate(
+    frame: Airframe, bodies: Bodies, state: Floats, dt: float, begin: int, end: int
+) -> None:
+    """Move drones `begin` to `end` by one step under their wrench and gravity."""
+    pliancy = 1.0 / frame.inertia[0], 1.0 / frame.inertia[1], 1.0 / frame.inertia[2]
+    for i in range(begin, end):
+        position, attitude = load(state, i, POSITION), load4(state, i, QUATERNION)
+        velocity, spin = load(state, i, VELOCITY), load(state, i, SPIN)
+        lightness = 1.0 / bodies.build[i, 0]
+        acceleration = advance((0.0, 0.0, -GRAVITY), load(bodies.wrench, i, 0), lightness / frame.mass)
+        axes = frame_of(attitude)
+        if bodies.thrust[i] == 0.0 and _stands(position, axes, velocity, spin, acceleration):
+            store(state, i, VELOCITY, ZERO)
+            store(state, i, SPIN, ZERO)
+            continue
+        rates = to_body(axes, spin)
+        torque = scale(to_body(axes, load(bodies.wrench, i, 3)), lightness)
+        turning = times(pliancy, sub(torque, cross(rates, times(frame.inertia, rates))))
+        velocity = advance(velocity, acceleration, dt)
+        spin = advance(spin, to_world(axes, turning), dt)
+        if position[2] + dt * velocity[2] < STANDING_HEIGHT * frame.span:
+            velocity, spin = _touch_ground(frame, position[2], axes, velocity, spin, dt)
+        if not norm2(velocity) + norm2(spin) < RUNAWAY**2:
+            velocity = spin = (math.nan, math.nan, math.nan)
+        store(state, i, VELOCITY, velocity)
+        store(state, i, SPIN, spin)
+        store(state, i, POSITION, advance(position, velocity, dt))
+        store4(state, i, QUATERNION, _turned(attitude, scale(spin, 0.5 * dt)))
+
+
+@kernel
+def _stands(position: Vec, axes: Frame, velocity: Vec, spin: Vec, acceleration: Vec) -> bool:
+    """Level and still on the ground, with friction enough to stay so."""
+    still = position[2] < 1e-5 and axes[2][2] > 1.0 - 1e-8 and norm2(velocity) + norm2(spin) < 1e-8
+    return still and math.hypot(acceleration[0], acceleration[1]) < -FRICTION * acceleration[2]
+
+
+@kernel
+def _turned(q: Quat, half: Vec) -> Quat:
+    """q after a small turn about a world axis; `half` is the axis times half the angle."""
+    v, w = (q[0], q[1], q[2]), q[3]
+    step = scale(half, 1.0 + norm2(half) / 3.0)  # tan(x) / x
+    v, w = add(advance(v, step, w), cross(step, v)), w - dot(step, v)
+    unit = 1.0 / math.sqrt(norm2(v) + w * w)
+    return v[0] * unit, v[1] * unit, v[2] * unit, w * unit
+
+
+@kernel
+def _foot(span: float, axes: Frame, which: int) -> Vec:
+    """From the drone's centre to the lowest point of a foot."""
+    ball = FOOT_SPREAD * ROTOR_X[which], FOOT_SPREAD * ROTOR_Y[which], FOOT_RADIUS - STANDING_HEIGHT
+    return scale(sub(to_world(axes, ball), (0.0, 0.0, FOOT_RADIUS)), span)
+
+
+@kernel
+def _touch_ground(
+    frame: Airframe, z: float, axes: Frame, velocity: Vec, spin: Vec, dt: float
+) -> tuple[Vec, Vec]:
+    """Sequential impulses, per unit mass, that keep the feet out of the ground, with friction."""
+    inertia = frame.inertia
+    pliancy = frame.mass / inertia[0], frame.mass / inertia[1], frame.mass / inertia[2]
+    impulses = np.zeros((4, 3))
+    for _ in range(CONTACT_ITERATIONS):
+        largest = 0.0
+        for which in range(4):
+            foot = _foot(frame.span, axes, which)
+            gap = z + STANDING_HEIGHT * frame.span + foot[2]
+            for row in range(3):
+                if row and impulses[which, 0] == impulses[which, row] == 0.0:
+                    continue
+                arm = cross(foot, AXES[row])
+                twist = to_world(axes, times(pliancy, to_body(axes, arm)))
+                wanted = 0.0 if row else -gap / dt * (1.0 if gap > 0.0 else PUSH_OUT)
+                change = (wanted - dot(velocity, AXES[row]) - dot(spin, arm)) / (1 + dot(arm, twist))
+                grip = FRICTION * impulses[which, 0]
+                low, high = (-grip, grip) if row else (0.0, math.inf)
+                change = clamp(impulses[which, row] + change, low, high) - impulses[which, row]
+                impulses[which, row] += change
+                velocity, spin = advance(velocity, AXES[row], change), advance(spin, twist, change)
+                largest = max(largest, abs(change))
+        if largest < 1e-6:
+            break
+    return velocity, spin

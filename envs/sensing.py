@@ -1,0 +1,106 @@
+"""What a drone believes of its position and velocity. Attitude and spin are known on board."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tps_sim.arrays import Floats
+from tps_sim.envs.noise import SENSORS, mix, normals, stream_key
+from tps_sim.jit import kernel
+from tps_sim.settings import World
+from tps_sim.state import COLUMNS, POSITION, VELOCITY
+
+DRIFT, POSITION_ERROR, VELOCITY_ERROR = 0, 3, 6
+
+
+class Sensors(NamedTuple):
+    """An error is drawn at each fix and kept until the next, as dead reckoning would.
+
+    Attributes:
+        observation: (n, 20). With perfect, instant positioning it is the state itself.
+        errors: (n, 9): DRIFT, POSITION_ERROR, VELOCITY_ERROR.
+        history: (steps, n, 6), a ring of past positions and velocities as they were measured.
+        latency: In physics steps.
+    """
+
+    observation: Floats
+    errors: Floats
+    history: Floats
+    active: bool
+    noisy: bool
+    latency: float
+    noise: float
+    drift: float
+    drift_time: float
+    vertical_ratio: float
+    velocity_noise: float
+    fix_rate: float
+    key: int
+
+
+def make_sensors(world: World, state: Floats, rate: int, seed: int) -> Sensors:
+    spec, latency = world.positioning, world.latency * rate
+    active = latency > 0 or not spec.perfect
+    sensors = Sensors(
+        state.copy() if active else state,
+        np.zeros((len(state), 9)),
+        np.zeros((int(latency) + 2 if active else 0, len(state), 6)),
+        active,
+        not spec.perfect,
+        latency,
+        spec.noise,
+        spec.drift,
+        spec.drift_time,
+        spec.vertical_ratio,
+        spec.velocity_noise,
+        spec.rate,
+        stream_key(seed, SENSORS),
+    )
+    sense(sensors, state, 0, rate, 0, len(state))
+    return sensors
+
+
+@kernel
+def sense(sensors: Sensors, state: Floats, step: int, rate: int, begin: int, end: int) -> None:
+    """Update the observations of drones `begin` to `end`, after `step` steps."""
+    if not sensors.active:
+        return
+    fix = math.floor(step * sensors.fix_rate / rate)
+    fixes = fix - math.floor((step - 1) * sensors.fix_rate / rate)
+    if sensors.noisy and fixes:
+        _new_fix(sensors, state, fix, fixes / sensors.fix_rate if step else math.inf, begin, end)
+    history, errors, observation = sensors.history, sensors.errors, sensors.observation
+    whole = int(sensors.latency)
+    now, newer = step % len(history), max(step - whole, 0) % len(history)
+    older, share = max(step - whole - 1, 0) % len(history), sensors.latency - whole
+    for i in range(begin, end):
+        for column in range(COLUMNS):
+            observation[i, column] = state[i, column]
+        for axis in range(3):
+            history[now, i, axis] = state[i, POSITION + axis] + errors[i, POSITION_ERROR + axis]
+            history[now, i, 3 + axis] = state[i, VELOCITY + axis] + errors[i, VELOCITY_ERROR + axis]
+            for slot, column in ((axis, POSITION + axis), (3 + axis, VELOCITY + axis)):
+                late = history[newer, i, slot]
+                observation[i, column] = late + share * (history[older, i, slot] - late)
+
+
+@kernel
+def _new_fix(
+    sensors: Sensors, state: Floats, fix: int, elapsed: float, begin: int, end: int
+) -> None:
+    """White noise, and drift as a first-order Gauss-Markov process."""
+    errors, key = sensors.errors, mix(sensors.key, fix)
+    kept = math.exp(-elapsed / sensors.drift_time)
+    fresh = sensors.drift * math.sqrt(1.0 - kept * kept)
+    for i in range(begin, end):
+        own = mix(key, i)
+        jitter = normals(own, 3) + normals(own, 4)
+        for axis in range(3):
+            wander, noise = normals(own, axis)
+            size = sensors.vertical_ratio if axis == 2 else 1.0
+            errors[i, DRIFT + axis] = kept * errors[i, DRIFT + axis] + size * fresh * wander
+            if axis == 2 and state[i, POSITION + 2] < 1e-3:
+                errors[i, DRIFT + 2] = 0.0  # a drone on the ground takes that as its zero height
+            errors[i, POSITION_ERROR + axis] = errors[i, DRIFT + axis] + size * sensors.noise * noise
+            errors[i, VELOCITY_ERROR + axis] = size * sensors.velocity_noise * jitter[axis]

@@ -1,0 +1,123 @@
+"""The Gymnasium environment."""
+
+from typing import Any, Literal
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tps_sim.arrays import Floats
+from tps_sim.envs.bullet import BulletWorld
+from tps_sim.envs.downwash import wash
+from tps_sim.envs.physics import fast_step, fill_euler, load_bodies, make_flock
+from tps_sim.envs.sensing import sense
+from tps_sim.errors import InputError
+from tps_sim.settings import World
+from tps_sim.state import COLUMNS, COMMAND, EULER, QUATERNION
+from tps_sim.validation import validated
+from tps_sim.vehicle import RPM, Vehicle
+
+
+class SwarmEnv(gym.Env[Floats, Floats]):
+    """Quadrotors with gym-pybullet-drones' observation, (n, 20), and action, (n, 4) RPMs.
+
+    The observation is what the drones sense; `pos` and `quat` are the truth. There is no task: the
+    reward is 0, and an episode ends only when a drone's state stops being finite.
+
+    Args:
+        initial_xyzs: (n, 3). A drone at z = 0 stands on the ground; any other hovers.
+        vehicle: A preset's name, a mapping of parameters, or a `Vehicle`.
+        world: A mapping like a scenario's `world`, or a scenario's own.
+        pyb_freq: Physics steps a second.
+        ctrl_freq: Calls of `step` a second; it must divide `pyb_freq`. By default they are equal.
+        engine: What integrates the rigid bodies.
+    """
+
+    def __init__(
+        self,
+        initial_xyzs: ArrayLike = ((0.0, 0.0, 0.0), (1.0, 0.0, 0.0)),
+        vehicle: Vehicle | str | dict[str, Any] = "crazyflie",
+        world: World | dict[str, Any] | None = None,
+        *,
+        pyb_freq: int = 240,
+        ctrl_freq: int | None = None,
+        engine: Literal["pybullet", "fast"] = "pybullet",
+    ) -> None:
+        self._bullet: BulletWorld | None = None
+        self._open = self._seeded = False
+        starts = self._starts = np.array(initial_xyzs, float)
+        if starts.ndim != 2 or starts.shape[1] != 3 or not len(starts):
+            raise InputError(f"initial_xyzs must have the shape (n, 3), not {starts.shape}")
+        if not np.isfinite(starts).all() or starts[:, 2].min() < 0:
+            raise InputError("initial_xyzs must be finite, and not below the ground at z = 0")
+        ctrl_freq = pyb_freq if ctrl_freq is None else ctrl_freq
+        if pyb_freq < 1 or ctrl_freq < 1 or pyb_freq % ctrl_freq:
+            raise InputError(f"ctrl_freq ({ctrl_freq}) must divide pyb_freq ({pyb_freq})")
+        if engine not in ("pybullet", "fast"):
+            raise InputError(f"engine must be 'pybullet' or 'fast', not {engine!r}")
+        self.vehicle = validated(Vehicle, vehicle, "vehicle")
+        self._world = validated(World, world or {}, "world")
+        self._engine, self._rate, self._substeps = engine, pyb_freq, pyb_freq // ctrl_freq
+        self.NUM_DRONES, self.CTRL_TIMESTEP = len(starts), 1 / ctrl_freq  # gym-pybullet-drones' names
+
+        top = self.vehicle.max_rotor_speed / RPM
+        self.action_space = gym.spaces.Box(0.0, top, (len(starts), 4), np.float64)
+        high = np.full((len(starts), COLUMNS), np.inf)
+        high[:, QUATERNION:EULER], high[:, EULER : EULER + 3] = 1.0 + 1e-9, np.pi
+        low = -high
+        low[:, COMMAND:], high[:, COMMAND:] = 0.0, top
+        self.observation_space = gym.spaces.Box(low, high, dtype=np.float64)
+
+    @property
+    def pos(self) -> Floats:
+        """True positions, (n, 3)."""
+        return self._flock.state[:, :3]
+
+    @property
+    def quat(self) -> Floats:
+        """True attitudes, (n, 4), xyzw."""
+        return self._flock.state[:, QUATERNION:EULER]
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats, dict[str, Any]]:
+        """A seed gives the disturbances that `world.seed` gives a scenario."""
+        if seed is None and not self._seeded:
+            seed = self._world.seed
+        super().reset(seed=seed)
+        self.close()
+        seed = int(self.np_random.integers(2**63)) if seed is None else seed
+        self._flock, self._wake_pairs = make_flock(
+            self._starts, self.vehicle, self._world, self._rate, seed
+        )
+        self._bullet = BulletWorld(self._flock) if self._engine == "pybullet" else None
+        self._steps, self._seeded, self._open = 0, True, True
+        return self._observation(), {}
+
+    def step(self, action: Floats) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
+        if not self._open:
+            raise gym.error.ResetNeeded("call reset() before step()")
+        rpm = np.ascontiguousarray(action, float)
+        flock, n = self._flock, self.NUM_DRONES
+        if rpm.shape != (n, 4):
+            raise InputError(f"the action must be RPMs of shape ({n}, 4), not {rpm.shape}")
+        for step in range(self._steps, self._steps + self._substeps):
+            self._wake_pairs = wash(flock.wakes, self._wake_pairs, flock.state, flock.bodies.thrust)
+            if self._bullet is None:
+                fast_step(flock, rpm, step, 0, n)
+            else:
+                load_bodies(flock, rpm, step, 0, n)
+                self._bullet.step()
+                sense(flock.sensors, flock.state, step + 1, self._rate, 0, n)
+        self._steps += self._substeps
+        return self._observation(), 0.0, not np.isfinite(flock.state[:, 0].sum()), False, {}
+
+    def close(self) -> None:
+        if self._bullet is not None:
+            self._bullet.close()
+        self._bullet, self._open = None, False
+
+    def _observation(self) -> Floats:
+        observation = self._flock.sensors.observation.copy()
+        fill_euler(observation)
+        return observation

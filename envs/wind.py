@@ -1,0 +1,121 @@
+"""Steady wind, and Dryden turbulence below 1,000 ft (MIL-F-8785C).
+
+Each drone has its own Dryden filters, tuned to its height and airspeed. Neighbours share the noise
+that drives them: at every update space is cut into cells of random size and offset, and drones in
+one cell draw the same numbers. With Gamma(2) sizes (Rahimi and Recht's random binning), two drones
+share a draw with probability exp(-(|dx| + |dy| + |dz|) / length), and that is the correlation of
+their gusts while they fly together.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tps_sim.arrays import Floats
+from tps_sim.envs.noise import GUSTS, mix, normals, stream_key, uniform
+from tps_sim.jit import kernel
+from tps_sim.settings import Wind
+from tps_sim.state import POSITION, VELOCITY
+from tps_sim.vectors import Vec, add, clamp, load, norm, scale, store, sub
+
+FOOT, KNOT = 0.3048, 1852 / 3600
+WIND_AT_20_FT = {"none": 0.0, "light": 15 * KNOT, "moderate": 30 * KNOT, "severe": 45 * KNOT}
+GUST_RATE = 40  # Hz, whatever the physics rate, so that a seed gives the same gusts at any step
+LEAST_AIRSPEED = 1.0  # m/s; frozen turbulence would never change for a drone hovering in calm air
+
+
+class Air(NamedTuple):
+    """The wind at each drone.
+
+    Attributes:
+        velocity: (n, 3), the steady wind and the gust.
+        filters: (n, 5), with unit intensity: one state along the wind, two across, two vertical.
+    """
+
+    velocity: Floats
+    filters: Floats
+    steady: Vec
+    heading: tuple[float, float]
+    sigma_w: float
+    correlation_length: float
+    key: int
+
+
+def make_air(wind: Wind, count: int, seed: int) -> Air:
+    heading = math.cos(math.radians(wind.direction)), math.sin(math.radians(wind.direction))
+    steady = wind.speed * heading[0], wind.speed * heading[1], 0.0
+    return Air(
+        np.tile(steady, (count, 1)),
+        np.zeros((count, 5)),
+        steady,
+        heading,
+        0.1 * WIND_AT_20_FT[wind.turbulence],
+        wind.correlation_length,
+        stream_key(seed, GUSTS),
+    )
+
+
+@kernel
+def blow(air: Air, state: Floats, step: int, rate: int, begin: int, end: int) -> None:
+    """Renew the gusts of drones `begin` to `end`, if an update falls due at this step."""
+    tick = step * GUST_RATE // rate
+    if air.sigma_w == 0.0 or (step > 0 and tick == (step - 1) * GUST_RATE // rate):
+        return
+    key, filters = mix(air.key, tick), air.filters
+    elapsed = 1.0 / GUST_RATE if step else math.inf  # begin with the turbulence fully developed
+    sizes = _cell_size(key, 0), _cell_size(key, 1), _cell_size(key, 2)
+    for i in range(begin, end):
+        position = load(state, i, POSITION)
+        own = mix(key, 16 + i)
+        if air.correlation_length > 0.0:
+            own = _cell_key(key, scale(position, 1.0 / air.correlation_length), sizes)
+        vertical, horizontal, boost = dryden_scales(position[2])
+        flown = elapsed * max(norm(sub(load(state, i, VELOCITY), air.steady)), LEAST_AIRSPEED)
+        kept = math.exp(-flown / horizontal)
+        filters[i, 0] = kept * filters[i, 0] + math.sqrt(1.0 - kept * kept) * normals(own, 0)[0]
+        u = boost * filters[i, 0]
+        v = boost * _transverse(filters, i, 1, flown / horizontal, normals(own, 1))
+        w = _transverse(filters, i, 3, flown / vertical, normals(own, 2))
+        cosine, sine = air.heading
+        gust = u * cosine - v * sine, u * sine + v * cosine, w
+        store(air.velocity, i, 0, add(air.steady, scale(gust, air.sigma_w)))
+
+
+@kernel
+def dryden_scales(height: float) -> tuple[float, float, float]:
+    """L_w and L_u = L_v in metres, and sigma_u / sigma_w. Heights count from 10 to 1,000 ft."""
+    feet = clamp(height / FOOT, 10.0, 1000.0)
+    boost = (0.177 + 0.000823 * feet) ** -0.4
+    return feet * FOOT, feet * FOOT * boost**3, boost
+
+
+@kernel
+def _cell_size(key: int, axis: int) -> float:
+    return -math.log(uniform(key, 2 * axis) * uniform(key, 2 * axis + 1))
+
+
+@kernel
+def _cell_key(key: int, position: Vec, sizes: Vec) -> int:
+    own = mix(key, 9)
+    for axis in range(3):
+        own = mix(own, math.floor(position[axis] / sizes[axis] + uniform(key, 6 + axis)))
+    return own
+
+
+@kernel(inline="always")
+def _transverse(
+    filters: Floats, i: int, column: int, lengths: float, noise: tuple[float, float]
+) -> float:
+    """Advance the filter (1 + sqrt(3) s) / (1 + s)^2 exactly by some scale lengths; its output."""
+    x = min(lengths, 50.0)
+    kept = math.exp(-x)
+    first, second = filters[i, column], filters[i, column + 1]
+    # The Cholesky factor of the covariance that the step adds.
+    a = math.sqrt(1.0 - kept**2)
+    b = (0.5 - kept**2 * (x + 0.5)) / a
+    c = math.sqrt(max(0.5 - kept**2 * (x * x + x + 0.5) - b * b, 0.0))
+    first, second = kept * first + a * noise[0], kept * (x * first + second) + b * noise[0]
+    second += c * noise[1]
+    filters[i, column], filters[i, column + 1] = first, second
+    return (math.sqrt(3.0) * first + (1.0 - math.sqrt(3.0)) * second) / math.sqrt(2.0)

@@ -1,0 +1,163 @@
+"""Fly a plan to its end, and sum it up."""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from typing import Protocol
+
+from joblib import cpu_count
+
+from tps_sim.arrays import Floats, Progress
+from tps_sim.controllers.choice import make_controller
+from tps_sim.controllers.pid import PID
+from tps_sim.errors import InputError
+from tps_sim.flight.advice import warnings_for
+from tps_sim.flight.fused import FusedFlight
+from tps_sim.flight.recorder import Recorder
+from tps_sim.flight.results import FlightResult, Summary
+from tps_sim.flight.setup import Engine, Setup, as_flown, set_up
+from tps_sim.flight.stepped import SteppedFlight
+from tps_sim.monitoring.findings import Findings
+from tps_sim.monitoring.health import unarrived
+from tps_sim.monitoring.monitor import Lent
+from tps_sim.planning.plan import Plan
+from tps_sim.planning.verify import closest_approach
+from tps_sim.scenarios.schema import Scenario
+from tps_sim.versions import versions
+
+SETTLE = 2.0  # s flown after the plan's end
+PATIENCE = 10.0  # s after the plan's end that a drone has to arrive
+
+
+class Flight(Protocol):
+    def advance(self, steps: int) -> None: ...
+    def poses(self) -> tuple[Floats, Floats]:
+        """True positions and quaternions."""
+
+    def take_lately(self) -> tuple[float, tuple[int, int]]:
+        """The least distance since the last call, and whose it was."""
+
+    def close(self) -> None: ...
+
+
+def fly(
+    scenario: Scenario,
+    plan: Plan,
+    engine: Engine = "pybullet",
+    *,
+    gui: bool = False,
+    progress: Progress | None = None,
+) -> FlightResult:
+    """Fly a plan with the scenario's vehicle, controller and world, and judge it by its R_col.
+
+    Args:
+        scenario: The starts, targets and safety settings in it are not used: the plan has them.
+        plan: What to fly.
+        engine: `pybullet`, the reference; `fast`; or `aviary`, gym-pybullet-drones' CtrlAviary.
+        gui: Show the flight in PyBullet's window, in real time.
+        progress: Called with the seconds flown and the seconds expected.
+
+    Raises:
+        InputError: The engine cannot model a setting, or the controller cannot be built.
+    """
+    scenario = as_flown(scenario, engine)
+    if len(plan.starts) != len(scenario.starts):
+        raise InputError(f"the plan has {len(plan.starts)} drones, the scenario {len(scenario.starts)}")
+    setup = set_up(scenario, plan)
+    warnings = warnings_for(scenario, plan)
+    for warning in warnings:
+        logging.getLogger("tps_sim").warning(warning)
+    rate, first_step = setup.rate, setup.first_step
+    recorder = Recorder(plan, rate, scenario.simulation.log_rate, _steps_until(setup, PATIENCE))
+    with ExitStack() as stack:
+        view = None
+        if gui:
+            from tps_sim.video.live import LiveView
+
+            view = stack.enter_context(closing(LiveView(plan, scenario.vehicle)))
+        flight = stack.enter_context(closing(take_off(setup, engine, cpu_count())))
+
+        def sample(steps: int) -> None:
+            closest = flight.take_lately()
+            recorder.record(first_step + steps, flight.poses(), closest)
+            if view:
+                view.show(steps / rate, *flight.poses(), *closest)
+            if progress:
+                progress(steps / rate, max(steps, _steps_until(setup, SETTLE)) / rate)
+
+        sample(0)
+        began = time.perf_counter()
+        steps = fly_out(setup, flight, recorder.stride, sample)
+        seconds = time.perf_counter() - began
+    summary = _summary(setup.monitor.findings(), scenario, plan, engine, seconds, steps, warnings)
+    return FlightResult(plan, summary, recorder.log())
+
+
+def take_off(setup: Setup, engine: Engine, threads: int = 1) -> Flight:
+    scenario = setup.scenario
+    if engine == "fast" and scenario.controller.name == "pid":
+        count = len(setup.guidance.starts)
+        pid = make_controller(scenario.controller, scenario.vehicle, count, 1 / setup.rate)
+        if isinstance(pid, PID):
+            return FusedFlight(setup, pid, threads)
+    return SteppedFlight(setup, engine)
+
+
+def fly_out(
+    setup: Setup, flight: Flight, stride: int, sample: Callable[[int], None] | None = None
+) -> int:
+    """Fly until the drones have settled, and on while some have yet to arrive. Returns the steps.
+
+    Where it ends does not depend on `stride`, the steps between calls of `sample`.
+    """
+    done, health = 0, Lent(setup.monitor).watch.health
+    for extra in range(int(SETTLE), int(PATIENCE) + 1):
+        end = _steps_until(setup, extra)
+        while done < end:
+            steps = min(stride - done % stride, end - done)
+            flight.advance(steps)
+            done += steps
+            if sample and done % stride == 0:
+                sample(done)
+        if not len(unarrived(health)):
+            break
+    if sample and done % stride:
+        sample(done)
+    return done
+
+
+def _steps_until(setup: Setup, after_due: float) -> int:
+    return math.ceil((setup.due + after_due) * setup.rate) - setup.first_step
+
+
+def _summary(
+    findings: Findings,
+    scenario: Scenario,
+    plan: Plan,
+    engine: Engine,
+    seconds: float,
+    steps: int,
+    warnings: list[str],
+) -> Summary:
+    if plan.stats:
+        planned = plan.stats.planned_min_separation
+    else:
+        planned = approach.distance if (approach := closest_approach(plan)) else None
+    clearance, used = plan.safety_factor * plan.r_col, None
+    if plan.safety_factor > 1 and findings.min_separation is not None:
+        used = (clearance - findings.min_separation) / (clearance - plan.r_col)
+    return Summary(
+        **dict(findings),
+        engine=engine,
+        safety_factor=plan.safety_factor,
+        planned_min_separation=planned,
+        margin_used=used,
+        flight_seconds=seconds,
+        drone_steps=steps * len(plan.starts),
+        warnings=warnings,
+        plan=plan.stats,
+        scenario=scenario.model_dump(mode="json"),
+        versions=versions(),
+    )

@@ -1,0 +1,76 @@
+"""The thinned log of a flight."""
+
+import math
+
+import numpy as np
+
+from tps_sim.arrays import Floats, Ints
+from tps_sim.flight.results import FlightLog
+from tps_sim.jit import kernel
+from tps_sim.monitoring.separation import Separation, make_separation, measure, take_lately
+from tps_sim.neighbours import copy_points
+from tps_sim.planning.plan import Plan
+from tps_sim.planning.profile import references
+
+MOST_SAMPLES = 3_000_000  # drones x samples: about 200 MB
+
+
+class Recorder:
+    """Keeps every `stride`-th step of at most `most_steps`."""
+
+    def __init__(self, plan: Plan, rate: int, log_rate: float, most_steps: int) -> None:
+        n = len(plan.starts)
+        self._plan, self._rate = plan, rate
+        self.stride = max(1, round(rate / log_rate), math.ceil(most_steps * n / MOST_SAMPLES))
+        self.stride = min(self.stride, most_steps)
+        room = most_steps // self.stride + 2
+        self._steps: list[int] = []
+        self._closest: list[tuple[float, tuple[int, int]]] = []
+        self._position = np.empty((room, n, 3))
+        self._quaternion = np.empty((room, n, 4), np.float32)
+
+    def record(
+        self, step: int, poses: tuple[Floats, Floats], closest: tuple[float, tuple[int, int]]
+    ) -> None:
+        self._position[len(self._steps)], self._quaternion[len(self._steps)] = poses
+        self._steps.append(step)
+        self._closest.append(closest)
+
+    def log(self) -> FlightLog:
+        plan, steps, count = self._plan, np.array(self._steps), len(self._steps)
+        reference, planned = np.empty((count, len(plan.starts), 3)), np.empty(count)
+        separation, pairs = make_separation(len(plan.starts), 0.0, 0.0, plan.r_col, 1.0)
+        legs = plan.starts, plan.first_leg, plan.leg_table
+        _follow_plan(*legs, steps, self._rate, separation, pairs, reference, planned)
+        return FlightLog(
+            t=steps / self._rate,
+            position=self._position[:count],
+            reference=reference,
+            quaternion=self._quaternion[:count],
+            separation=np.array([distance for distance, _ in self._closest]),
+            separation_pair=np.array([pair for _, pair in self._closest]),
+            planned_separation=planned,
+        )
+
+
+@kernel
+def _follow_plan(
+    starts: Floats,
+    first_leg: Ints,
+    table: Floats,
+    steps: Ints,
+    rate: int,
+    separation: Separation,
+    pairs: Floats,
+    positions: Floats,
+    least: Floats,
+) -> None:
+    """The references at the logged steps, and their least distance over all the steps between."""
+    now, sample = np.empty((3, len(starts), 3)), 0
+    for step in range(steps[0], steps[-1] + 1):
+        references(starts, first_leg, table, step / rate, now)
+        pairs = measure(separation, pairs, now[0], step / rate)
+        if step == steps[sample]:
+            copy_points(now[0], positions[sample])
+            least[sample] = take_lately(separation)[0]
+            sample += 1

@@ -1,0 +1,50 @@
+"""Keep other packages' banners out of our output."""
+
+import ctypes
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+
+@contextmanager
+def diverted(descriptor: int, to: int) -> Iterator[None]:
+    """Send what is written to one file descriptor to another, whether Python or C writes it."""
+    _flush()
+    saved = os.dup(descriptor)
+    os.dup2(to, descriptor)
+    try:
+        yield
+    finally:
+        _flush()
+        os.dup2(saved, descriptor)
+        os.close(saved)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    with (
+        Path(os.devnull).open("w") as nowhere,
+        diverted(1, nowhere.fileno()),
+        diverted(2, nowhere.fileno()),
+        redirect_stdout(nowhere),
+    ):
+        yield
+
+
+@cache
+def pybullet() -> Any:
+    """The module, imported without its banner."""
+    with silenced():
+        return import_module("pybullet")
+
+
+def _flush() -> None:
+    sys.stdout.flush()
+    sys.stderr.flush()
+    with suppress(OSError, TypeError):  # Windows has no default C library
+        ctypes.CDLL(None).fflush(None)
