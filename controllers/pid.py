@@ -8,7 +8,7 @@ import numpy as np
 from tps_sim.arrays import Floats, Reference
 from tps_sim.controllers.tuning import THRUST_RESERVE, Tuning, tune
 from tps_sim.errors import InputError
-from tps_sim.jit import kernel
+from tps_sim.jit import inlined, kernel
 from tps_sim.settings import ControllerChoice, Gains
 from tps_sim.state import (
     COLUMNS,
@@ -23,8 +23,8 @@ from tps_sim.state import (
 )
 from tps_sim.validation import validated
 from tps_sim.vectors import (
+    rows,
     ZERO,
-    Frame,
     Quat,
     Vec,
     add,
@@ -39,23 +39,26 @@ from tps_sim.vectors import (
     norm2,
     scale,
     store,
+    store4,
     sub,
     times,
     to_body,
 )
 from tps_sim.vehicle import GRAVITY, RPM, Vehicle
 
-POSITION_SUM, TILT_SUM, ROTORS, WANTED = 0, 3, 6, 10  # columns of the memory
-MEMORY = 14
+# Columns of the memory: the integrals, the rotor speeds, and the position loop's last output.
+POSITION_SUM, TILT_SUM, ROTORS = 0, 3, 6
+FORCE, AXIAL_DRAG, MEMORY = 10, 13, 14
 LEAST_LIFT = 0.15  # of the weight; without thrust there is no steering
-CATCH_UP = 4.0  # m/s^2; a far reference is approached no faster than sqrt(this x distance)
-MOST_POSITION_SUM = 0.7 * GRAVITY  # m/s^2
+GROUND_TILT = math.tan(math.radians(18))  # leaning farther on the ground would tip it over
+TRIM_ANGLE = 0.1  # rad
 MOST_TILT_SUM = 10.0  # rad/s^2
 
 
 class PID:
     """Position PID, then attitude PID, then a mixer.
 
+    As in a flight controller, the position loop runs at 100 Hz or a little more, the rest at each call.
     At saturation height comes before horizontal position, tilt before thrust, and yaw last.
 
     Args:
@@ -87,8 +90,9 @@ class PID:
 
     def reset(self) -> None:
         """Forget the integrals and the rotor speeds, for a new episode."""
+        self._steps = 0
         self._memory[:] = 0.0
-        self._memory[:, ROTORS:WANTED] = -1.0
+        self._memory[:, ROTORS:FORCE] = -1.0  # unknown
 
     def compute(self, observation: Floats, reference: Reference) -> Floats:
         """RPMs, (n, 4). `reference` is what `Plan.at` returns."""
@@ -101,7 +105,8 @@ class PID:
             raise InputError(f"the reference must be three arrays of shape ({n}, 3)")
         rpm = np.empty((n, 4))
         setpoint = Reference(position, velocity, acceleration)
-        control(self._tuning, self._memory, observation, setpoint, rpm, 0, n)
+        control(self._tuning, self._memory, observation, setpoint, rpm, self._steps, 0, n)
+        self._steps += 1
         return rpm
 
 
@@ -117,60 +122,80 @@ def control(
     observation: Floats,
     reference: Reference,
     rpm: Floats,
+    step: int,
     begin: int,
     end: int,
 ) -> None:
-    """One control step of drones `begin` to `end`."""
-    for i in range(begin, end):
-        axes = frame_of(load4(observation, i, QUATERNION))
-        goal, velocity = load(reference.position, i, 0), load(reference.velocity, i, 0)
-        error = sub(goal, load(observation, i, POSITION))
-        speeds = _follow_rotors(k, memory, observation, i)
-        side_drag, axial_drag = _drag_ahead(k, velocity, speeds, axes[2])
-
-        wanted = _acceleration(k, error, sub(velocity, load(observation, i, VELOCITY)))
-        wanted = advance(wanted, load(reference.acceleration, i, 0), k.feed_forward)
-        wanted = add(wanted, add(load(memory, i, POSITION_SUM), (0.0, 0.0, GRAVITY)))
-        force = advance(scale(wanted, k.mass), velocity, side_drag)
-        allowed = _limited(k, force, k.max_thrust * (1.0 - THRUST_RESERVE) - axial_drag)
-        parked = goal[2] <= 0.0 and norm2(velocity) == 0.0  # the ground holds it: do not wind up
-        total = _integrated(k, load(memory, i, POSITION_SUM), error, sub(force, allowed))
-        store(memory, i, POSITION_SUM, ZERO if parked else total)
-        memory[i, WANTED] = dot(allowed, axes[2]) + axial_drag
-        store(memory, i, WANTED + 1, scale(allowed, 1.0 / norm(allowed)))
-
-    for i in range(begin, end):
-        attitude = load4(observation, i, QUATERNION)
-        axes = frame_of(attitude)
-        error = _attitude_error(attitude, axes, load(memory, i, WANTED + 1))
-        rates = to_body(axes, load(observation, i, SPIN))
-        total = load(memory, i, TILT_SUM)
-        turning = add(sub(times(k.kp_attitude, error), times(k.kd_attitude, rates)), total)
-        torque = add(times(k.inertia, turning), cross(rates, times(k.inertia, rates)))
-        forces, saturated = _mixed(k, memory[i, WANTED], torque)
-        if not saturated:
-            total = advance(total, (error[0], error[1], 0.0), k.ki_tilt * k.dt)
-            store(memory, i, TILT_SUM, _bounded(total, MOST_TILT_SUM))
-        for r in range(4):
+    """Control step number `step` of drones `begin` to `end`."""
+    for i in rows(begin, end):
+        _follow_rotors(k, memory, observation, i)
+    if step % k.position_steps == 0:
+        for i in rows(begin, end):
+            _position_loop(k, memory, observation, reference, i)
+    for i in rows(begin, end):
+        _attitude_loop(k, memory, observation, rpm, i)
+    for i in rows(begin, end):
+        for r in range(4):  # from force to speed, overdriven against the motor's lag
             now = memory[i, ROTORS + r]
-            speed = now + k.overdrive * (math.sqrt(forces[r] * (1.0 / k.kf)) - now)
+            speed = now + k.overdrive * (math.sqrt(rpm[i, r] * (1.0 / k.kf)) - now)
             rpm[i, r] = clamp(speed * (1.0 / RPM), 0.0, k.max_rpm)
 
 
-@kernel(inline="always")
-def _follow_rotors(k: Tuning, memory: Floats, observation: Floats, i: int) -> float:
-    """Estimate the rotor speeds from the commands that were given. Returns their sum."""
-    total = 0.0
+@inlined
+def _follow_rotors(k: Tuning, memory: Floats, observation: Floats, i: int) -> None:
+    """Estimate the rotor speeds from the commands that were given."""
     for r in range(4):
         now, command = memory[i, ROTORS + r], observation[i, COMMAND + r] * RPM
         step = k.motor_steps[0] if command > now else k.motor_steps[1]
         speed = command if now < 0.0 else now + step * (command - now)
         memory[i, ROTORS + r] = 0.0 if speed < 1e-6 else speed
-        total += speed
-    return total
 
 
-@kernel
+@inlined
+def _position_loop(
+    k: Tuning, memory: Floats, observation: Floats, reference: Reference, i: int
+) -> None:
+    """The FORCE to aim the thrust along, and the AXIAL_DRAG that thrust must overcome besides."""
+    goal, velocity = load(reference.position, i, 0), load(reference.velocity, i, 0)
+    up, rotors = frame_of(load4(observation, i, QUATERNION))[2], load4(memory, i, ROTORS)
+    side_drag, axial_drag = _drag_ahead(k, velocity, rotors[0] + rotors[1] + rotors[2] + rotors[3], up)
+    error, total = sub(goal, load(observation, i, POSITION)), load(memory, i, POSITION_SUM)
+    feedback = _acceleration(k, error, sub(velocity, load(observation, i, VELOCITY)))
+    ahead = advance((0.0, 0.0, GRAVITY), load(reference.acceleration, i, 0), k.feed_forward)
+    force = advance(scale(add(feedback, add(ahead, total)), k.mass), velocity, side_drag)
+    available = k.max_thrust * (1.0 - THRUST_RESERVE) - axial_drag
+    allowed = _limited(k, force, available, observation[i, POSITION + 2])
+    parked = goal[2] <= 0.0 and norm2(velocity) == 0.0  # the ground holds it: wind nothing up
+    store(memory, i, POSITION_SUM, ZERO if parked else _integrated(k, total, error, sub(force, allowed)))
+    store(memory, i, FORCE, allowed)
+    memory[i, AXIAL_DRAG] = axial_drag
+
+
+@inlined
+def _attitude_loop(k: Tuning, memory: Floats, observation: Floats, forces: Floats, i: int) -> None:
+    """Each rotor's force. Tilt is integrated only near its goal, so a manoeuvre winds nothing up."""
+    q, total = load4(observation, i, QUATERNION), load(memory, i, TILT_SUM)
+    axes = frame_of(q)
+    force, rates = to_body(axes, load(memory, i, FORCE)), to_body(axes, load(observation, i, SPIN))
+    error = _attitude_error(q, force)
+    turning = add(sub(times(k.kp_attitude, error), times(k.kd_attitude, rates)), total)
+    torque = add(times(k.inertia, turning), cross(rates, times(k.inertia, rates)))
+    store4(forces, i, 0, _mixed(k, force[2] + memory[i, AXIAL_DRAG], torque))
+    if error[0] ** 2 + error[1] ** 2 < TRIM_ANGLE**2:
+        for axis in range(2):
+            trimmed = total[axis] + k.ki_tilt * k.dt * error[axis]
+            memory[i, TILT_SUM + axis] = clamp(trimmed, -MOST_TILT_SUM, MOST_TILT_SUM)
+
+
+@inlined
+def _attitude_error(q: Quat, force: Vec) -> Vec:
+    """In the body frame: the turn that aims the thrust along the force, and the yaw back to 0."""
+    x, y, z = force
+    unit = 1.0 / math.sqrt(x * x + y * y + max(z, 1e-9) ** 2)  # no let-up past 90 degrees
+    return -y * unit, x * unit, -2.0 * q[2] * q[3]
+
+
+@inlined
 def _drag_ahead(k: Tuning, velocity: Vec, rotor_speeds: float, up: Vec) -> tuple[float, float]:
     """Drag at the reference's velocity: a coefficient for all of it, and the rest along `up`."""
     speed = norm(velocity)
@@ -179,28 +204,31 @@ def _drag_ahead(k: Tuning, velocity: Vec, rotor_speeds: float, up: Vec) -> tuple
     return k.feed_forward * side, k.feed_forward * (axial - side) * dot(velocity, up)
 
 
-@kernel
+@inlined
 def _acceleration(k: Tuning, error: Vec, velocity_error: Vec) -> Vec:
     """The P and D terms. Far from the reference, P asks only for a speed that it can stop from."""
-    linear_within = CATCH_UP * (k.kd[0] / k.kp[0]) ** 2
+    linear_within = k.authority * (k.kd[0] / k.kp[0]) ** 2
     if norm2(error) > linear_within**2:
         error = scale(error, math.sqrt(linear_within / norm(error)))
     return add(times(k.kp, error), times(k.kd, velocity_error))
 
 
-@kernel
-def _limited(k: Tuning, force: Vec, available: float) -> Vec:
+@inlined
+def _limited(k: Tuning, force: Vec, available: float, height: float) -> Vec:
     """Within the thrust and the tilt limit, height first."""
     weight = k.mass * GRAVITY
     available = max(available, weight)
     lift = clamp(force[2], LEAST_LIFT * weight, available)
-    most2 = min((lift * k.tan_tilt) ** 2, available**2 - lift**2)
+    tan_tilt = min(k.tan_tilt, GROUND_TILT + max(height, 0.0) * k.tilt_by_height)
+    most2 = min((lift * tan_tilt) ** 2, (available - lift) * (available + lift))
     level2 = force[0] ** 2 + force[1] ** 2
-    share = math.sqrt(most2 / level2) if level2 > most2 else 1.0
+    if not level2 > most2:
+        return force[0], force[1], lift
+    share = math.sqrt(most2 / level2)
     return force[0] * share, force[1] * share, lift
 
 
-@kernel
+@inlined
 def _integrated(k: Tuning, total: Vec, error: Vec, denied: Vec) -> Vec:
     """The I term. An axis does not grow toward force that it is already denied."""
     useful = (
@@ -208,38 +236,29 @@ def _integrated(k: Tuning, total: Vec, error: Vec, denied: Vec) -> Vec:
         0.0 if error[1] * denied[1] > 0.0 else error[1],
         0.0 if error[2] * denied[2] > 0.0 else error[2],
     )
-    return _bounded(advance(total, times(k.ki, _bounded(useful, 0.5)), k.dt), MOST_POSITION_SUM)
+    return _bounded(advance(total, times(k.ki, _bounded(useful, 0.5)), k.dt * k.position_steps), k.authority)
 
 
-@kernel
+@inlined
 def _bounded(v: Vec, most: float) -> Vec:
     return clamp(v[0], -most, most), clamp(v[1], -most, most), clamp(v[2], -most, most)
 
 
-@kernel
-def _attitude_error(q: Quat, axes: Frame, up: Vec) -> Vec:
-    """In the body frame: the turn that brings the thrust axis to `up`, and the yaw back to 0."""
-    x, y, z = to_body(axes, up)
-    stretch = 1.0 if z > 0.0 else 1.0 / max(math.hypot(x, y), 1e-9)  # no let-up past 90 degrees
-    return -y * stretch, x * stretch, -2.0 * q[2] * q[3]
-
-
-@kernel
-def _mixed(k: Tuning, thrust: float, torque: Vec) -> tuple[Quat, bool]:
-    """The four rotor forces, and whether the tilt torque had to be cut."""
+@inlined
+def _mixed(k: Tuning, thrust: float, torque: Vec) -> Quat:
+    """The four rotor forces: tilt torque first, then thrust, then yaw."""
     top = 0.25 * k.max_thrust
     roll, pitch = torque[0] * (0.25 / k.lever), torque[1] * (0.25 / k.lever)
     swing = abs(roll) + abs(pitch)
-    saturated = swing > 0.5 * top
-    if saturated:
+    if swing > 0.5 * top:
         roll, pitch, swing = roll * 0.5 * top / swing, pitch * 0.5 * top / swing, 0.5 * top
     mean = clamp(0.25 * thrust, swing, top - swing)
     room = min(mean - swing, top - swing - mean)
     shares = mean, roll, pitch, clamp(torque[2] * (0.25 / k.torque_ratio), -room, room)
-    return (_rotor(shares, 0), _rotor(shares, 1), _rotor(shares, 2), _rotor(shares, 3)), saturated
+    return _rotor(shares, 0), _rotor(shares, 1), _rotor(shares, 2), _rotor(shares, 3)
 
 
-@kernel
+@inlined
 def _rotor(shares: Quat, r: int) -> float:
     mean, roll, pitch, yaw = shares
     return clamp(mean + ROTOR_Y[r] * roll - ROTOR_X[r] * pitch + ROTOR_SPIN[r] * yaw, 0.0, math.inf)

@@ -8,6 +8,7 @@ from tps_sim.vectors import Vec
 from tps_sim.vehicle import RPM, Vehicle, lag_step
 
 QUICKEST_MOTOR = 0.02  # s; slower motors are overdriven to act like this one, while there is room
+POSITION_RATE = 100  # Hz, at least
 THRUST_RESERVE = 0.05  # kept back from the position loop, for steering
 
 
@@ -21,8 +22,11 @@ class Tuning(NamedTuple):
     kd_attitude: Vec
     ki_tilt: float
     tan_tilt: float
+    tilt_by_height: float  # what the tangent of the tilt may gain with each metre of height
+    authority: float  # m/s^2 that the I term may take, and that catching up may count on
     feed_forward: float  # 1 or 0
     dt: float
+    position_steps: int  # between runs of the position loop
     mass: float
     inertia: Vec
     lever: float
@@ -69,8 +73,11 @@ def tune(
         kd_attitude=(g["kd_tilt"], g["kd_tilt"], g["kd_yaw"]),
         ki_tilt=g["ki_tilt"],
         tan_tilt=math.tan(math.radians(max_tilt or default_tilt(vehicle))),
+        tilt_by_height=1 / vehicle.span,
+        authority=0.4 * vehicle.max_thrust / vehicle.mass,
         feed_forward=float(feed_forward),
         dt=float(dt),
+        position_steps=max(1, math.floor(1 / (POSITION_RATE * dt) + 1e-9)),
         mass=vehicle.mass,
         inertia=vehicle.inertia,
         lever=vehicle.arm / math.sqrt(2),

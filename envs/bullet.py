@@ -35,13 +35,13 @@ class BulletWorld:
         frame = flock.airframe
         plane = p.createCollisionShape(p.GEOM_PLANE, **here)
         level = (0, 0, -STANDING_HEIGHT * frame.span)  # a drone at z = 0 stands on it
-        ground = p.createMultiBody(0, plane, basePosition=level, useMaximalCoordinates=MAXI, **here)
+        ground = p.createMultiBody(0, plane, basePosition=level, **here)
         p.changeDynamics(ground, -1, lateralFriction=1.0, **here)
         shape = _drone_shape(p, frame.span, self.client)
         self.bodies: list[int] = []
         for position, heaviness in zip(flock.state[:, :3], flock.bodies.build[:, 0], strict=True):
             body = p.createMultiBody(
-                frame.mass * heaviness, shape, -1, position, useMaximalCoordinates=MAXI, **here
+                frame.mass * heaviness, shape, -1, position, **here
             )
             p.changeDynamics(
                 body,
@@ -81,8 +81,6 @@ class BulletWorld:
 
     def close(self) -> None:
         pybullet().disconnect(self.client)
-
-MAXI = False
 
 def _drone_shape(p: Any, span: float, client: int) -> int:
     feet = [

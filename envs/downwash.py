@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.arrays import Floats, Ints
-from tps_sim.jit import kernel
+from tps_sim.jit import allocating, inlined
 from tps_sim.neighbours import copy_points, deformation, pairs_within
 from tps_sim.vectors import Vec, clamp, load, scale, sub
 from tps_sim.vehicle import Vehicle
@@ -50,7 +50,7 @@ def make_wakes(enabled: bool, vehicle: Vehicle, state: Floats) -> tuple[Wakes, I
     return wakes, _list_pairs(wakes, state) if enabled else np.empty((0, 2), np.int64)
 
 
-@kernel
+@allocating
 def wash(wakes: Wakes, pairs: Ints, state: Floats, thrust: Floats) -> Ints:
     """Work out every push. Returns the pairs to pass next time."""
     if wakes.size == 0.0:
@@ -72,7 +72,7 @@ def wash(wakes: Wakes, pairs: Ints, state: Floats, thrust: Floats) -> Ints:
     return pairs
 
 
-@kernel
+@inlined
 def wake_share(offset: Vec) -> float:
     """The share of the upper drone's thrust that pushes the lower one down."""
     drop = abs(offset[2])
@@ -84,12 +84,12 @@ def wake_share(offset: Vec) -> float:
     return STRENGTH * drop**2 / (drop**4 + ROLL_OFF**4) * bell * fade
 
 
-@kernel
+@inlined
 def _radius(drop: float) -> float:
     return EDGE * max(0.16 * drop - 0.11, NARROWEST)
 
 
-@kernel
+@allocating
 def _list_pairs(wakes: Wakes, state: Floats) -> Ints:
     copy_points(state, wakes.anchors)
     wide, tall = _radius(FADE_TO) + SLACK, FADE_TO + SLACK

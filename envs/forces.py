@@ -7,10 +7,11 @@ import numpy as np
 
 from tps_sim.arrays import Floats
 from tps_sim.envs.noise import BUILD, generator
-from tps_sim.jit import kernel
+from tps_sim.jit import inlined, kernel
 from tps_sim.settings import World
 from tps_sim.state import COMMAND, POSITION, QUATERNION, ROTOR_SPIN, ROTOR_X, ROTOR_Y, VELOCITY
 from tps_sim.vectors import (
+    rows,
     ZERO,
     Vec,
     advance,
@@ -60,12 +61,14 @@ class Bodies(NamedTuple):
         thrust: (n,), N.
         wrench: (n, 6), force and torque in the world frame, gravity aside.
         build: (n, 2), mass and thrust over their nominal values.
+        impulses: (n, 4, 3), room for the fast engine to work out what the ground does to each foot.
     """
 
     rotors: Floats
     thrust: Floats
     wrench: Floats
     build: Floats
+    impulses: Floats
 
 
 def make_airframe(vehicle: Vehicle, world: World, dt: float) -> Airframe:
@@ -90,7 +93,7 @@ def make_bodies(vehicle: Vehicle, world: World, state: Floats, seed: int) -> Bod
     build = 1 + draws * [world.mass_spread, world.thrust_spread]
     rotors = state[:, COMMAND:] * RPM
     thrust = vehicle.kf * build[:, 1] * (rotors**2).sum(axis=1)
-    return Bodies(rotors, thrust, np.zeros((len(state), 6)), build)
+    return Bodies(rotors, thrust, np.zeros((len(state), 6)), build, np.zeros((len(state), 4, 3)))
 
 
 @kernel
@@ -106,7 +109,7 @@ def exert(
 ) -> None:
     """Spin the rotors of drones `begin` to `end` toward `rpm` for a step, and fill their wrench."""
     rotors = bodies.rotors
-    for i in range(begin, end):
+    for i in rows(begin, end):
         speeds = squares = 0.0
         moments = ZERO
         for r in range(4):
@@ -127,14 +130,14 @@ def exert(
         store(bodies.wrench, i, 3, to_world(axes, torque))
 
 
-@kernel
+@inlined
 def drag(frame: Airframe, airspeed: Vec, rotor_speeds: float) -> Vec:
     """In the body frame: linear in the sum of the rotor speeds, and quadratic for the frame."""
     linear = advance(ZERO, frame.rotor_drag, rotor_speeds)
     return times(advance(linear, frame.frame_drag, norm(airspeed)), airspeed)
 
 
-@kernel
+@inlined
 def ground_gain(frame: Airframe, z: float, upright: float) -> float:
     if upright <= 0.0 or frame.ground_effect == 0.0:
         return 1.0

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from tps_sim.jit import kernel
+from tps_sim.jit import inlined, kernel
 
 GUSTS, SENSORS, BUILD, CLOCKS = range(4)  # independent streams of one seed
 
@@ -20,7 +20,7 @@ def generator(seed: int, stream: int) -> np.random.Generator:
     return np.random.default_rng([stream, seed])
 
 
-@kernel
+@inlined
 def mix(key: int, counter: int) -> int:
     """A new key: the output function of Steele, Lea and Flood's SplitMix64."""
     z = np.uint64(key) + (np.uint64(counter) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
@@ -29,7 +29,7 @@ def mix(key: int, counter: int) -> int:
     return np.int64(z ^ (z >> np.uint64(31)))  # type: ignore[return-value]
 
 
-@kernel
+@inlined
 def uniform(key: int, counter: int) -> float:
     """Strictly between 0 and 1."""
     return ((mix(key, counter) & (2**52 - 1)) + 0.5) * 2.0**-52

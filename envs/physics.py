@@ -50,7 +50,7 @@ def make_flock(
     return flock, wake_pairs
 
 
-@kernel(inline="always")
+@kernel
 def load_bodies(flock: Flock, rpm: Floats, step: int, begin: int, end: int) -> None:
     """The first half of a step: the wrench on drones `begin` to `end`. Downwash comes before it."""
     blow(flock.air, flock.state, step, flock.rate, begin, end)
@@ -58,7 +58,7 @@ def load_bodies(flock: Flock, rpm: Floats, step: int, begin: int, end: int) -> N
     exert(flock.airframe, flock.bodies, flock.state, rpm, wind, push, begin, end)
 
 
-@kernel(inline="always")
+@kernel
 def fast_step(flock: Flock, rpm: Floats, step: int, begin: int, end: int) -> None:
     """A whole step on the fast engine, downwash aside."""
     load_bodies(flock, rpm, step, begin, end)

@@ -5,8 +5,6 @@ Drones pass through each other here. The monitor counts a touch as a loss on eve
 
 import math
 
-import numpy as np
-
 from tps_sim.arrays import Floats
 from tps_sim.envs.forces import (
     FOOT_RADIUS,
@@ -16,9 +14,10 @@ from tps_sim.envs.forces import (
     Airframe,
     Bodies,
 )
-from tps_sim.jit import kernel
+from tps_sim.jit import inlined, kernel
 from tps_sim.state import POSITION, QUATERNION, ROTOR_X, ROTOR_Y, SPIN, VELOCITY
 from tps_sim.vectors import (
+    rows,
     ZERO,
     Frame,
     Quat,
@@ -53,40 +52,51 @@ def integrate(
     frame: Airframe, bodies: Bodies, state: Floats, dt: float, begin: int, end: int
 ) -> None:
     """Move drones `begin` to `end` by one step under their wrench and gravity."""
-    pliancy = 1.0 / frame.inertia[0], 1.0 / frame.inertia[1], 1.0 / frame.inertia[2]
-    for i in range(begin, end):
-        position, attitude = load(state, i, POSITION), load4(state, i, QUATERNION)
-        velocity, spin = load(state, i, VELOCITY), load(state, i, SPIN)
-        lightness = 1.0 / bodies.build[i, 0]
-        acceleration = advance((0.0, 0.0, -GRAVITY), load(bodies.wrench, i, 0), lightness / frame.mass)
-        axes = frame_of(attitude)
-        if bodies.thrust[i] == 0.0 and _stands(position, axes, velocity, spin, acceleration):
-            store(state, i, VELOCITY, ZERO)
-            store(state, i, SPIN, ZERO)
-            continue
-        rates = to_body(axes, spin)
-        torque = scale(to_body(axes, load(bodies.wrench, i, 3)), lightness)
-        turning = times(pliancy, sub(torque, cross(rates, times(frame.inertia, rates))))
-        velocity = advance(velocity, acceleration, dt)
-        spin = advance(spin, to_world(axes, turning), dt)
-        if position[2] + dt * velocity[2] < STANDING_HEIGHT * frame.span:
-            velocity, spin = _touch_ground(frame, position[2], axes, velocity, spin, dt)
-        if not norm2(velocity) + norm2(spin) < RUNAWAY**2:
+    for i in rows(begin, end):
+        _accelerate(frame, bodies, state, i, dt)
+    for i in rows(begin, end):
+        z, velocity, spin = state[i, POSITION + 2], load(state, i, VELOCITY), load(state, i, SPIN)
+        moves = norm2(velocity) + norm2(spin)
+        if moves > 0.0 and z + dt * velocity[2] < STANDING_HEIGHT * frame.span:
+            axes = frame_of(load4(state, i, QUATERNION))
+            velocity, spin = _touch_ground(frame, z, axes, velocity, spin, dt, bodies.impulses[i])
+        if not moves < RUNAWAY**2:
             velocity = spin = (math.nan, math.nan, math.nan)
         store(state, i, VELOCITY, velocity)
         store(state, i, SPIN, spin)
-        store(state, i, POSITION, advance(position, velocity, dt))
-        store4(state, i, QUATERNION, _turned(attitude, scale(spin, 0.5 * dt)))
+        store(state, i, POSITION, advance(load(state, i, POSITION), velocity, dt))
+    for i in rows(begin, end):
+        half_turn = scale(load(state, i, SPIN), 0.5 * dt)
+        store4(state, i, QUATERNION, _turned(load4(state, i, QUATERNION), half_turn))
 
 
-@kernel
+@inlined
+def _accelerate(frame: Airframe, bodies: Bodies, state: Floats, i: int, dt: float) -> None:
+    """Newton's and Euler's equations."""
+    velocity, spin = load(state, i, VELOCITY), load(state, i, SPIN)
+    axes, lightness = frame_of(load4(state, i, QUATERNION)), 1.0 / bodies.build[i, 0]
+    force = scale(load(bodies.wrench, i, 0), lightness)
+    acceleration = advance((0.0, 0.0, -GRAVITY), force, 1.0 / frame.mass)
+    rates = to_body(axes, spin)
+    torque = scale(to_body(axes, load(bodies.wrench, i, 3)), lightness)
+    pliancy = dt / frame.inertia[0], dt / frame.inertia[1], dt / frame.inertia[2]
+    turning = times(pliancy, sub(torque, cross(rates, times(frame.inertia, rates))))
+    if bodies.thrust[i] == 0.0 and _stands(load(state, i, POSITION), axes, velocity, spin, acceleration):
+        velocity = spin = ZERO
+    else:
+        velocity, spin = advance(velocity, acceleration, dt), add(spin, to_world(axes, turning))
+    store(state, i, VELOCITY, velocity)
+    store(state, i, SPIN, spin)
+
+
+@inlined
 def _stands(position: Vec, axes: Frame, velocity: Vec, spin: Vec, acceleration: Vec) -> bool:
     """Level and still on the ground, with friction enough to stay so."""
     still = position[2] < 1e-5 and axes[2][2] > 1.0 - 1e-8 and norm2(velocity) + norm2(spin) < 1e-8
-    return still and math.hypot(acceleration[0], acceleration[1]) < -FRICTION * acceleration[2]
+    return still and math.sqrt(acceleration[0] ** 2 + acceleration[1] ** 2) < -FRICTION * acceleration[2]
 
 
-@kernel
+@inlined
 def _turned(q: Quat, half: Vec) -> Quat:
     """q after a small turn about a world axis; `half` is the axis times half the angle."""
     v, w = (q[0], q[1], q[2]), q[3]
@@ -96,7 +106,7 @@ def _turned(q: Quat, half: Vec) -> Quat:
     return v[0] * unit, v[1] * unit, v[2] * unit, w * unit
 
 
-@kernel
+@inlined
 def _foot(span: float, axes: Frame, which: int) -> Vec:
     """From the drone's centre to the lowest point of a foot."""
     ball = FOOT_SPREAD * ROTOR_X[which], FOOT_SPREAD * ROTOR_Y[which], FOOT_RADIUS - STANDING_HEIGHT
@@ -105,12 +115,12 @@ def _foot(span: float, axes: Frame, which: int) -> Vec:
 
 @kernel
 def _touch_ground(
-    frame: Airframe, z: float, axes: Frame, velocity: Vec, spin: Vec, dt: float
+    frame: Airframe, z: float, axes: Frame, velocity: Vec, spin: Vec, dt: float, impulses: Floats
 ) -> tuple[Vec, Vec]:
     """Sequential impulses, per unit mass, that keep the feet out of the ground, with friction."""
     inertia = frame.inertia
     pliancy = frame.mass / inertia[0], frame.mass / inertia[1], frame.mass / inertia[2]
-    impulses = np.zeros((4, 3))
+    impulses.fill(0.0)
     for _ in range(CONTACT_ITERATIONS):
         largest = 0.0
         for which in range(4):

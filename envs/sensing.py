@@ -10,6 +10,7 @@ from tps_sim.envs.noise import SENSORS, mix, normals, stream_key
 from tps_sim.jit import kernel
 from tps_sim.settings import World
 from tps_sim.state import COLUMNS, POSITION, VELOCITY
+from tps_sim.vectors import rows
 
 DRIFT, POSITION_ERROR, VELOCITY_ERROR = 0, 3, 6
 
@@ -74,7 +75,7 @@ def sense(sensors: Sensors, state: Floats, step: int, rate: int, begin: int, end
     whole = int(sensors.latency)
     now, newer = step % len(history), max(step - whole, 0) % len(history)
     older, share = max(step - whole - 1, 0) % len(history), sensors.latency - whole
-    for i in range(begin, end):
+    for i in rows(begin, end):
         for column in range(COLUMNS):
             observation[i, column] = state[i, column]
         for axis in range(3):
@@ -93,7 +94,7 @@ def _new_fix(
     errors, key = sensors.errors, mix(sensors.key, fix)
     kept = math.exp(-elapsed / sensors.drift_time)
     fresh = sensors.drift * math.sqrt(1.0 - kept * kept)
-    for i in range(begin, end):
+    for i in rows(begin, end):
         own = mix(key, i)
         jitter = normals(own, 3) + normals(own, 4)
         for axis in range(3):

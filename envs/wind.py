@@ -14,10 +14,10 @@ import numpy as np
 
 from tps_sim.arrays import Floats
 from tps_sim.envs.noise import GUSTS, mix, normals, stream_key, uniform
-from tps_sim.jit import kernel
+from tps_sim.jit import inlined, kernel
 from tps_sim.settings import Wind
 from tps_sim.state import POSITION, VELOCITY
-from tps_sim.vectors import Vec, add, clamp, load, norm, scale, store, sub
+from tps_sim.vectors import rows, Vec, add, clamp, load, norm, scale, store, sub
 
 FOOT, KNOT = 0.3048, 1852 / 3600
 WIND_AT_20_FT = {"none": 0.0, "light": 15 * KNOT, "moderate": 30 * KNOT, "severe": 45 * KNOT}
@@ -65,7 +65,7 @@ def blow(air: Air, state: Floats, step: int, rate: int, begin: int, end: int) ->
     key, filters = mix(air.key, tick), air.filters
     elapsed = 1.0 / GUST_RATE if step else math.inf  # begin with the turbulence fully developed
     sizes = _cell_size(key, 0), _cell_size(key, 1), _cell_size(key, 2)
-    for i in range(begin, end):
+    for i in rows(begin, end):
         position = load(state, i, POSITION)
         own = mix(key, 16 + i)
         if air.correlation_length > 0.0:
@@ -82,7 +82,7 @@ def blow(air: Air, state: Floats, step: int, rate: int, begin: int, end: int) ->
         store(air.velocity, i, 0, add(air.steady, scale(gust, air.sigma_w)))
 
 
-@kernel
+@inlined
 def dryden_scales(height: float) -> tuple[float, float, float]:
     """L_w and L_u = L_v in metres, and sigma_u / sigma_w. Heights count from 10 to 1,000 ft."""
     feet = clamp(height / FOOT, 10.0, 1000.0)
@@ -90,7 +90,7 @@ def dryden_scales(height: float) -> tuple[float, float, float]:
     return feet * FOOT, feet * FOOT * boost**3, boost
 
 
-@kernel
+@inlined
 def _cell_size(key: int, axis: int) -> float:
     return -math.log(uniform(key, 2 * axis) * uniform(key, 2 * axis + 1))
 
@@ -103,7 +103,7 @@ def _cell_key(key: int, position: Vec, sizes: Vec) -> int:
     return own
 
 
-@kernel(inline="always")
+@inlined
 def _transverse(
     filters: Floats, i: int, column: int, lengths: float, noise: tuple[float, float]
 ) -> float:

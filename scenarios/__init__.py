@@ -1,0 +1,1 @@
+"""The scenario schema, its loader, formation shapes and the built-ins."""

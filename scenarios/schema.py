@@ -1,7 +1,11 @@
 """The resolved scenario: every file and shape already turned into points."""
 
-from pydantic import Field
+from collections import Counter
+from typing import Self
 
+from pydantic import ConfigDict, Field, model_validator
+
+from tps_sim.caps import check_count
 from tps_sim.settings import (
     Airspace,
     Assignment,
@@ -16,6 +20,7 @@ from tps_sim.settings import (
     Simulation,
     World,
 )
+from tps_sim.text import point_text
 from tps_sim.vehicle import Vehicle
 
 
@@ -30,12 +35,14 @@ class Formation(Section):
 class Scenario(Section):
     """Everything that decides a plan and a flight."""
 
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
     name: str = "scenario"
     description: str = ""
     starts: list[Point] = Field(repr=False)
     formations: list[Formation] = Field(default=[], repr=False)
     targets: list[Point] = Field(repr=False)
-    names: list[str] | None = Field(default=None, repr=False)  # None means "0", "1", ...
+    names: list[str] | None = Field(default=None, repr=False)  # None means "d0", "d1", ...
     assignment: Assignment = "fixed"
     limits: Limits = Limits()
     safety: Safety = Safety()
@@ -46,3 +53,28 @@ class Scenario(Section):
     world: World = World()
     simulation: Simulation = Simulation()
     seed: Seed = 0
+
+    @model_validator(mode="after")
+    def _one_flock_above_ground(self) -> Self:
+        count = len(self.starts)
+        if not count:
+            raise ValueError("starts is empty")
+        check_count(count, "starts")
+        between = {f"formations[{k}]": each.points for k, each in enumerate(self.formations)}
+        for label, points in {"starts": self.starts, **between, "targets": self.targets}.items():
+            if len(points) != count:
+                raise ValueError(
+                    f"unequal counts: starts has {count} points, but {label} has {len(points)}"
+                )
+            for k, point in enumerate(points):
+                if point[2] < 0:
+                    raise ValueError(
+                        f"{label}[{k}], {point_text(point)}, is underground: z must be 0 or more"
+                    )
+        if self.names is not None:
+            if len(self.names) != count:
+                raise ValueError(f"there are {len(self.names)} names for {count} drones")
+            name, times = Counter(self.names).most_common(1)[0]
+            if times > 1:
+                raise ValueError(f"names: {name!r} is given {times} times")
+        return self

@@ -11,6 +11,7 @@ from tps_sim.errors import InputError, NoPlanError
 if TYPE_CHECKING:
     from tps_sim.facade import plan
     from tps_sim.flight.loop import fly
+    from tps_sim.formats.stored import load_plan, load_run
     from tps_sim.planning.plan import Plan
     from tps_sim.scenarios.loading import load_scenario
     from tps_sim.scenarios.schema import Scenario
@@ -25,6 +26,8 @@ __all__ = [
     "Scenario",
     "Vehicle",
     "fly",
+    "load_plan",
+    "load_run",
     "load_scenario",
     "plan",
     "sweep",
@@ -35,6 +38,8 @@ _HOMES = {
     "Scenario": "scenarios.schema",
     "Vehicle": "vehicle",
     "fly": "flight.loop",
+    "load_plan": "formats.stored",
+    "load_run": "formats.stored",
     "load_scenario": "scenarios.loading",
     "plan": "facade",
     "sweep": "sweeps.runner",

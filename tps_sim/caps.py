@@ -9,7 +9,7 @@ MAX_FLIGHT_SECONDS = 7_200.0  # of one flown, exported or checked flight
 MAX_SWEEP_TRIALS = 1_000_000  # over all rows
 MAX_FILE_BYTES = 64 * 2**20  # a scenario or a point table
 MAX_RESULT_BYTES = 2**30  # a stored plan, summary, log or show, on disk and unpacked
-MAX_ZIP_RATIO = 1_000  # unpacked size over packed size
+MAX_ZIP_RATIO = 200  # unpacked size over packed size
 MAX_YAML_DEPTH = 32
 MAX_YAML_ALIAS_NODES = 2_000_000  # nodes that aliases may add when they are expanded
 

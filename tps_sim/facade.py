@@ -5,6 +5,7 @@ import numpy as np
 from tps_sim.planning.plan import Plan
 from tps_sim.planning.planner import Stage, plan_flight
 from tps_sim.scenarios.schema import Scenario
+from tps_sim.text import default_names
 
 
 def plan(scenario: Scenario) -> Plan:
@@ -27,7 +28,7 @@ def plan(scenario: Scenario) -> Plan:
     return plan_flight(
         np.array(scenario.starts, float),
         stages,
-        scenario.names or [str(k) for k in range(len(scenario.starts))],
+        scenario.names or default_names(len(scenario.starts)),
         scenario.limits,
         scenario.safety,
         scenario.planner,

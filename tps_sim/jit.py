@@ -1,4 +1,4 @@
-"""The `kernel` decorator: Numba compilation with a cache that cannot go stale.
+"""Numba compilation with a cache that cannot go stale.
 
 Numba's own cache lives beside the source, which may be read-only, and does not notice a changed
 callee in another file. Here each module's cache folder is in the user's cache directory, named
@@ -11,10 +11,10 @@ import os
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, partial
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, TypeVar, cast, overload
+from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
@@ -25,15 +25,32 @@ F = TypeVar("F", bound=Callable[..., Any])
 _IMPORT = re.compile(r"^from (tps_sim[\w.]*) import", re.MULTILINE)
 
 
-@overload
-def kernel(function: F, /) -> F: ...
-@overload
-def kernel(**options: Any) -> Callable[[F], F]: ...
-def kernel(function: Any = None, /, **options: Any) -> Any:
-    """Compile a function, cached, without the GIL, and with IEEE division. Options are Numba's."""
-    if function is None:
-        return partial(kernel, **options)
-    compiled = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
+def kernel(function: F) -> F:
+    """Compile a function: cached, without the GIL, and with IEEE division and NaNs.
+
+    It counts no references to arrays, which would cost more than the work in a short loop. So it
+    may not make an array, return one, or call a function that returns one.
+    """
+    return cast(F, _compiled(function, _nrt=False))
+
+
+def allocating(function: F) -> F:
+    """A kernel that may make and return arrays."""
+    return cast(F, _compiled(function, _nrt=True))
+
+
+def inlined(function: F) -> F:
+    """A small kernel that is always folded into its callers."""
+    return cast(F, _compiled(function, _nrt=False, forceinline=True))
+
+
+def _compiled(function: Callable[..., Any], **options: bool) -> Any:
+    compiled = numba.njit(
+        nogil=True,
+        error_model="numpy",
+        no_cfunc_wrapper=True,
+        **options,
+    )(function)
     if numba.config.DISABLE_JIT:
         return compiled
     users_folder = numba.config.CACHE_DIR

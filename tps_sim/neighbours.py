@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from tps_sim.arrays import Floats, Ints
-from tps_sim.jit import kernel
+from tps_sim.jit import allocating, inlined, kernel
 from tps_sim.vectors import load, norm, norm2, sub, times
 
 SMALL = 64  # up to this many points, trying all pairs is quicker than a grid
@@ -35,7 +35,7 @@ def deformation(points: Floats, anchors: Floats, squash: float) -> float:
     return norm((x1 - x0, y1 - y0, (z1 - z0) * squash)) if x0 <= x1 else 0.0
 
 
-@kernel
+@allocating
 def pairs_within(points: Floats, reach: float, squash: float) -> Ints:
     """(m, 2), the smaller index first."""
     pairs = np.empty((8 * len(points), 2), np.int64)
@@ -49,7 +49,7 @@ def pairs_within(points: Floats, reach: float, squash: float) -> Ints:
         pairs = np.empty((count, 2), np.int64)
 
 
-@kernel(inline="always")
+@inlined
 def _try(
     points: Floats, i: int, j: int, reach: float, squash: float, pairs: Ints, count: int
 ) -> int:
@@ -76,7 +76,7 @@ def _bucket(x: int, y: int, z: int, mask: int) -> int:
     return (block + ((x & 3) << 4) + ((y & 3) << 2) + (z & 3)) & mask
 
 
-@kernel
+@allocating
 def _by_grid(points: Floats, reach: float, squash: float, pairs: Ints) -> int:
     """A hashed grid of cells `reach` wide. Each point meets those put in before it."""
     size = 1024

@@ -23,3 +23,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     choices = list(known)
     near = difflib.get_close_matches(word.lower(), choices, n=1)
     return f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(choices)}"
+
+
+def default_names(count: int) -> list[str]:
+    return [f"d{k}" for k in range(count)]

@@ -12,15 +12,19 @@ from tps_sim.text import suggestion
 S = TypeVar("S", bound=BaseModel)
 
 
-def validated(model: type[S], given: Any, place: str = "") -> S:
-    """Build a section, or raise an `InputError` that names the key at fault."""
+def validated(model: type[S], given: Any, place: str = "", file: object = None) -> S:
+    """Build a section, or raise an `InputError` that names the file and the key at fault.
+
+    `place` is the key under which `given` stands.
+    """
     try:
         return model.model_validate(given)
     except ValidationError as error:
         faults = error.errors(include_url=False)
         # A misspelt key also leaves the right one missing, so it is the better thing to say.
         fault = next((f for f in faults if f["type"] == "extra_forbidden"), faults[0])
-        raise InputError(_explained(model, fault, place)) from None
+        message = _explained(model, fault, place)
+        raise InputError(f"{file}: {message}" if file else message) from None
 
 
 def _explained(model: type[BaseModel], fault: Mapping[str, Any], place: str) -> str:
@@ -28,10 +32,14 @@ def _explained(model: type[BaseModel], fault: Mapping[str, Any], place: str) -> 
     key = (place + "".join(steps)).lstrip(".")
     if fault["type"] == "extra_forbidden":
         return f"unknown key {key}; {_near_key(model, fault['loc'])}"
+    if fault["type"] == "missing" and isinstance(fault["loc"][-1], int):
+        return f"{key.rpartition('[')[0]}: too few numbers in {reprlib.repr(fault['input'])}"
     if fault["type"] == "missing":
         return f"{key} is missing"
     if fault["type"] == "value_error":
         cause = str(fault["ctx"]["error"])
+    elif fault["type"] == "too_long":
+        cause = f"should be {fault['ctx']['max_length']} numbers, not {reprlib.repr(fault['input'])}"
     elif fault["type"] == "model_type":
         cause = f"should be a mapping of keys to values, not {reprlib.repr(fault['input'])}"
     else:

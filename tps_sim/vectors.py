@@ -4,7 +4,7 @@ import math
 from typing import TypeAlias
 
 from tps_sim.arrays import Floats
-from tps_sim.jit import kernel
+from tps_sim.jit import inlined
 
 Vec: TypeAlias = tuple[float, float, float]
 Quat: TypeAlias = tuple[float, float, float, float]  # xyzw
@@ -13,81 +13,87 @@ Frame: TypeAlias = tuple[Vec, Vec, Vec]  # a body's x, y and z axes, in the worl
 ZERO: Vec = (0.0, 0.0, 0.0)
 
 
-@kernel(inline="always")
+@inlined
+def rows(begin: int, end: int) -> range:
+    """`range`, known not to be negative, so that indexing with it needs no wrap-around."""
+    return range(max(begin, 0), end)
+
+
+@inlined
 def load(table: Floats, row: int, column: int) -> Vec:
     return table[row, column], table[row, column + 1], table[row, column + 2]
 
 
-@kernel(inline="always")
+@inlined
 def load4(table: Floats, row: int, column: int) -> Quat:
     return table[row, column], table[row, column + 1], table[row, column + 2], table[row, column + 3]
 
 
-@kernel(inline="always")
+@inlined
 def store(table: Floats, row: int, column: int, v: Vec) -> None:
     table[row, column], table[row, column + 1], table[row, column + 2] = v
 
 
-@kernel(inline="always")
+@inlined
 def store4(table: Floats, row: int, column: int, v: Quat) -> None:
     table[row, column], table[row, column + 1] = v[0], v[1]
     table[row, column + 2], table[row, column + 3] = v[2], v[3]
 
 
-@kernel
+@inlined
 def clamp(value: float, low: float, high: float) -> float:
     """NaN passes through."""
     return low if value < low else high if value > high else value
 
 
-@kernel
+@inlined
 def add(a: Vec, b: Vec) -> Vec:
     return a[0] + b[0], a[1] + b[1], a[2] + b[2]
 
 
-@kernel
+@inlined
 def sub(a: Vec, b: Vec) -> Vec:
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
-@kernel
+@inlined
 def scale(a: Vec, k: float) -> Vec:
     return a[0] * k, a[1] * k, a[2] * k
 
 
-@kernel
+@inlined
 def times(a: Vec, b: Vec) -> Vec:
     """Component by component."""
     return a[0] * b[0], a[1] * b[1], a[2] * b[2]
 
 
-@kernel
+@inlined
 def advance(a: Vec, b: Vec, k: float) -> Vec:
     """a + k b."""
     return a[0] + k * b[0], a[1] + k * b[1], a[2] + k * b[2]
 
 
-@kernel
+@inlined
 def dot(a: Vec, b: Vec) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@kernel
+@inlined
 def cross(a: Vec, b: Vec) -> Vec:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
-@kernel
+@inlined
 def norm2(a: Vec) -> float:
     return dot(a, a)
 
 
-@kernel
+@inlined
 def norm(a: Vec) -> float:
     return math.sqrt(dot(a, a))
 
 
-@kernel
+@inlined
 def nearest_to_origin(begin: Vec, end: Vec) -> tuple[float, float]:
     """The squared distance from the origin to a segment, and how far along it that is, 0 to 1."""
     travel = sub(end, begin)
@@ -100,7 +106,7 @@ def nearest_to_origin(begin: Vec, end: Vec) -> tuple[float, float]:
     return norm2(advance(begin, travel, share)), share
 
 
-@kernel
+@inlined
 def frame_of(q: Quat) -> Frame:
     x, y, z, w = q
     return (
@@ -110,11 +116,11 @@ def frame_of(q: Quat) -> Frame:
     )
 
 
-@kernel
+@inlined
 def to_body(frame: Frame, v: Vec) -> Vec:
     return dot(frame[0], v), dot(frame[1], v), dot(frame[2], v)
 
 
-@kernel
+@inlined
 def to_world(frame: Frame, v: Vec) -> Vec:
     return advance(advance(scale(frame[0], v[0]), frame[1], v[1]), frame[2], v[2])

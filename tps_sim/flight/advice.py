@@ -12,9 +12,11 @@ from tps_sim.scenarios.schema import Scenario
 from tps_sim.text import listing
 from tps_sim.vehicle import GRAVITY, Vehicle
 
+DRAG_FREE_SPEED = 30 / 3.6  # m/s; the top speed that gym-pybullet-drones states for a Crazyflie
+
 
 def warnings_for(scenario: Scenario, plan: Plan) -> list[str]:
-    found = [_thrust(scenario, plan), _width(scenario.vehicle, plan), _skimming(plan)]
+    found = [_thrust(scenario, plan) or _no_frame_drag(scenario.vehicle, plan), _width(scenario.vehicle, plan), _skimming(plan)]
     return [warning for warning in found if warning]
 
 
@@ -68,6 +70,17 @@ def _thrust(scenario: Scenario, plan: Plan) -> str | None:
     if low < 0.1:
         return f"The limits ask for {cause}. It could hold no speed at all: lower a_max and d_max{', or the wind' if wind.speed else ''}."
     return f"The limits ask for {cause}. On these paths it could hold about {math.floor(low * 10) / 10:g} m/s."
+
+
+def _no_frame_drag(vehicle: Vehicle, plan: Plan) -> str | None:
+    top = plan.leg_table[:, PEAK].max(initial=0.0)
+    if any(vehicle.frame_drag) or top <= DRAG_FREE_SPEED:
+        return None
+    return (
+        f"The {vehicle.preset or 'vehicle'} is modelled without frame drag, so at {top:.3g} m/s it "
+        f"needs less thrust here than in real air. Trust it up to about {DRAG_FREE_SPEED:.0f} m/s, "
+        "or set vehicle.frame_drag."
+    )
 
 
 def _width(vehicle: Vehicle, plan: Plan) -> str | None:

@@ -13,7 +13,7 @@ from tps_sim.envs.downwash import wash
 from tps_sim.envs.physics import Flock, fast_step, make_flock
 from tps_sim.flight.guidance import Guidance, cut_motors, guide
 from tps_sim.flight.setup import Setup
-from tps_sim.jit import kernel
+from tps_sim.jit import allocating, kernel
 from tps_sim.monitoring.health import examine
 from tps_sim.monitoring.monitor import Lent, Watch, measure_both
 from tps_sim.monitoring.separation import take_lately
@@ -91,19 +91,19 @@ class FusedFlight:
             self._pool.shutdown()
 
 
-@kernel(inline="always")
+@kernel
 def _fly_block(parts: _Parts, step: int, begin: int, end: int) -> None:
     """All of a step that concerns each of drones `begin` to `end` alone."""
     flock, guidance = parts.flock, parts.guidance
     observation, t = flock.sensors.observation, (parts.first_step + step + 1) / flock.rate
-    control(parts.tuning, parts.memory, observation, guidance.setpoint, parts.rpm, begin, end)
+    control(parts.tuning, parts.memory, observation, guidance.setpoint, parts.rpm, step, begin, end)
     cut_motors(guidance.resting, parts.rpm, begin, end)
     fast_step(flock, parts.rpm, step, begin, end)
     guide(guidance, flock.state, observation, t, begin, end)
     examine(parts.watch.health, flock.state, guidance.planned, t, begin, end)
 
 
-@kernel
+@allocating
 def _fly(
     parts: _Parts, wake_pairs: Ints, pairs: tuple[Floats, Floats], done: int, steps: int
 ) -> tuple[Ints, tuple[Floats, Floats]]:

@@ -87,6 +87,7 @@ def fly(
             if progress:
                 progress(steps / rate, max(steps, _steps_until(setup, SETTLE)) / rate)
 
+        flight.advance(0)  # so that compiling is not timed
         sample(0)
         began = time.perf_counter()
         steps = fly_out(setup, flight, recorder.stride, sample)

@@ -6,7 +6,7 @@ import numpy as np
 
 from tps_sim.arrays import Floats, Ints
 from tps_sim.flight.results import FlightLog
-from tps_sim.jit import kernel
+from tps_sim.jit import allocating
 from tps_sim.monitoring.separation import Separation, make_separation, measure, take_lately
 from tps_sim.neighbours import copy_points
 from tps_sim.planning.plan import Plan
@@ -53,7 +53,7 @@ class Recorder:
         )
 
 
-@kernel
+@allocating
 def _follow_plan(
     starts: Floats,
     first_leg: Ints,

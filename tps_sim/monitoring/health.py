@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.arrays import Floats
-from tps_sim.jit import kernel
+from tps_sim.jit import inlined, kernel
 from tps_sim.state import QUATERNION
-from tps_sim.vectors import Vec, load, norm2, store, sub
+from tps_sim.vectors import rows, Vec, load, norm2, store, sub
 
 # Columns of the record. WORST is the squared tracking error; DWELL, the seconds at the target.
 LAST, TIME, WORST, AIRBORNE, DWELL, FATE, FATE_TIME = 0, 3, 4, 5, 6, 7, 8
@@ -61,7 +61,7 @@ def unarrived(health: Health) -> np.ndarray:
 def examine(h: Health, state: Floats, reference: Floats, t: float, begin: int, end: int) -> None:
     """Take in positions and quaternions, (n, 7 or more), and references, (n, 3) or (0, 3)."""
     record = h.record
-    for i in range(begin, end):
+    for i in rows(begin, end):
         position, fate = load(state, i, 0), WELL
         dt = t - record[i, TIME]
         if not norm2(position) < FAR**2:
@@ -90,7 +90,7 @@ def examine(h: Health, state: Floats, reference: Floats, t: float, begin: int, e
         record[i, TIME] = t
 
 
-@kernel
+@inlined
 def _crashed(spans_up: float, upright: float, travel: Vec, dt: float, forced_down: bool) -> bool:
     """Tipped past 60 degrees near the ground, or on it too fast or against the plan."""
     if spans_up < 0.5 and upright < 0.5:

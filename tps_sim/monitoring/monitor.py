@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from tps_sim.arrays import Floats
 from tps_sim.errors import InputError
-from tps_sim.jit import kernel
+from tps_sim.jit import allocating
 from tps_sim.monitoring import health
 from tps_sim.monitoring.findings import Encounter, Findings, Loss, Stretched, Violation
 from tps_sim.monitoring.health import Health, examine, make_health, unarrived
@@ -25,6 +25,7 @@ from tps_sim.monitoring.separation import (
     note_nearest,
     take_lately,
 )
+from tps_sim.text import default_names
 
 MOST_ENCOUNTERS = 20
 
@@ -37,7 +38,7 @@ class Watch(NamedTuple):
     health: Health
 
 
-@kernel(inline="always")
+@allocating
 def measure_both(
     watch: Watch, pairs: tuple[Floats, Floats], state: Floats, t: float
 ) -> tuple[Floats, Floats]:
@@ -58,7 +59,7 @@ class Monitor:
     Args:
         count: The number of drones.
         r_col: A pair this close or closer is a violation.
-        names: By default "0", "1", and so on.
+        names: By default "d0", "d1", and so on.
         vertical_stretch: Above 1, separations are also reported with heights divided by it.
         span: The vehicle's width. If given, drones that touch or hit the ground are lost.
         ground: The z of a drone that stands on the ground.
@@ -84,7 +85,7 @@ class Monitor:
             raise InputError(f"r_col must be a positive number, not {r_col}")
         if not 1 <= vertical_stretch < math.inf:
             raise InputError(f"vertical_stretch must be 1 or more, not {vertical_stretch}")
-        self._names = list(map(str, range(count)) if names is None else names)
+        self._names = default_names(count) if names is None else list(names)
         if len(self._names) != count or (targets is not None and np.shape(targets) != (count, 3)):
             raise InputError(f"names and targets must be given for each of the {count} drones")
         plain, pairs = make_separation(count, r_col, max(r_col, span), 2 * r_col, 1.0)

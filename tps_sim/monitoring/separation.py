@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.arrays import Floats
-from tps_sim.jit import kernel
+from tps_sim.jit import allocating, kernel
 from tps_sim.neighbours import copy_points, deformation, pairs_within
 from tps_sim.vectors import Vec, dot, load, nearest_to_origin, norm2, sub, times
 
@@ -72,7 +72,7 @@ def take_lately(s: Separation) -> tuple[float, int, int]:
     return found
 
 
-@kernel
+@allocating
 def measure(s: Separation, pairs: Floats, points: Floats, t: float) -> Floats:
     """Take in the positions at time t. Returns the pairs to pass next time."""
     marks, previous, closest = s.marks, s.previous, s.closest
@@ -132,7 +132,7 @@ def note_nearest(s: Separation, pairs: Floats) -> None:
                     s.nearest[drone, column] = pairs[k, column]
 
 
-@kernel
+@allocating
 def _listed_anew(s: Separation, old: Floats, points: Floats) -> Floats:
     """List the pairs that were near at the last sample, with slack for this step and more."""
     n, marks = len(s.previous), s.marks

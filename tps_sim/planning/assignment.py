@@ -7,7 +7,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from tps_sim.arrays import Floats, Ints
-from tps_sim.jit import kernel
+from tps_sim.jit import allocating
 
 EXACT_UP_TO = 1_000
 GAP = 0.002  # above that, the cost is proven to be within this share of the least
@@ -40,7 +40,7 @@ def _auction(starts: Floats, targets: Floats) -> Ints:
         epsilon /= 4
 
 
-@kernel
+@allocating
 def _bid(starts: Floats, targets: Floats, prices: Floats, epsilon: float, chosen: Ints) -> None:
     """Each drone without a target outbids the holder of its cheapest, until all have one."""
     n = len(starts)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from tps_sim.arrays import Bools, Floats, Ints
 from tps_sim.caps import MAX_CONFLICTS
 from tps_sim.errors import InputError
-from tps_sim.jit import kernel
+from tps_sim.jit import allocating, kernel
 from tps_sim.planning.geometry import (
     Rules,
     closest_points,
@@ -145,7 +145,7 @@ def _screen(table: Floats, i: int, begin: int, end: int, clearance: float, near:
         )
 
 
-@kernel
+@allocating
 def _collect(
     table: Floats,
     origins: Floats,

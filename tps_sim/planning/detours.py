@@ -14,14 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.arrays import Bools, Floats, Ints
-from tps_sim.jit import kernel
+from tps_sim.jit import allocating, inlined, kernel
 from tps_sim.planning.conflicts import Conflicts, precedences
 from tps_sim.planning.cycles import Convoy
 from tps_sim.planning.geometry import Rules, passes
 from tps_sim.planning.routes import Box, Routes, candidate_detours, point_of, straight_routes
 
 CANDIDATES = 192
-ROUNDS = 4  # of candidates for one drone, each reaching twice as far
+ROUNDS = 5  # of candidates for one drone, before others are displaced
 ATTEMPTS = 12  # routings, on average, for each drone that needs one
 PENALTY = 0.15  # of a sidestep's time, for each hard constraint that a route adds
 FIRST, LAST = 0, 2
@@ -82,11 +82,12 @@ class _Router:
         """Give the drone a detour. Returns the drones that lost their routes to make room."""
         flock = self._graph, self.routes, drone
         least, cheapest = math.inf, None
-        for round_ in range(ROUNDS):
+        reach = self._reach * 1.2 ** self._graph.version[drone]  # farther, each time it is displaced
+        for _ in range(ROUNDS):
             options, moving = candidate_detours(
                 self.routes.points[drone],
                 CANDIDATES,
-                self._reach * 2**round_,
+                reach,
                 self._box,
                 self._rules,
                 self._rng,
@@ -98,6 +99,7 @@ class _Router:
                 return []
             if costs.min() < least:
                 least, cheapest = costs.min(), (options, int(np.argmin(costs)))
+            reach *= 1.1 if cheapest else 2.0
         if cheapest is None:  # no room for a waypoint
             return None
         displaced = self._make_room(drone, *cheapest)
@@ -183,7 +185,7 @@ def _mark(
     return total
 
 
-@kernel(inline="always")
+@inlined
 def _passes_waypoint(a: Routes, i: int, b: Routes, j: int, clearance: float) -> bool:
     """Whether a leg of route a[i] passes a waypoint of route b[j]."""
     for waypoint in range(1, b.counts[j]):
@@ -212,7 +214,7 @@ def _waypoints_clear(flock: Routes, drone: int, options: Routes, choice: int, ga
     return True
 
 
-@kernel
+@allocating
 def _choose(
     graph: _Graph,
     flock: Routes,
@@ -239,7 +241,7 @@ def _choose(
     return best
 
 
-@kernel
+@allocating
 def _closes_cycle(
     graph: _Graph, drone: int, follows: Bools, precedes: Bools, culprits: Bools
 ) -> bool:
@@ -278,7 +280,7 @@ def _closes_cycle(
     return False
 
 
-@kernel(inline="always")
+@inlined
 def _visit(node: int, via: int, parent: Ints, queue: Ints, queued: int) -> int:
     if parent[node] >= 0:
         return queued

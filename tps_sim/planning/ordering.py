@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.arrays import Floats, Ints
-from tps_sim.jit import kernel
+from tps_sim.jit import allocating, kernel
 from tps_sim.planning.conflicts import Conflicts, Precedences, precedences
 from tps_sim.planning.schedule import adjacency, least_delays
 
@@ -100,7 +100,7 @@ def _relax(hard: Precedences, times: Floats) -> bool:
     return False
 
 
-@kernel
+@allocating
 def _eligible_first(
     preference: Ints, rank: Ints, first: Ints, followers: Ints, waiting: Ints, order: Ints
 ) -> None:

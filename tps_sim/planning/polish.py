@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from tps_sim.arrays import Floats
-from tps_sim.jit import kernel
+from tps_sim.jit import allocating, kernel
 from tps_sim.planning.geometry import (
     Path,
     Rules,
@@ -110,7 +110,7 @@ class _Polisher:
                 cost = self._cost(drone)
 
 
-@kernel
+@allocating
 def _earliest_arrival(
     flock: Routes,
     drone: int,

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from tps_sim.arrays import Floats, Ints
-from tps_sim.jit import kernel
+from tps_sim.jit import inlined, kernel
 from tps_sim.vectors import ZERO, Vec, advance, load, norm, scale, store, sub
 
 # Columns of a leg table: one row a leg, with everything that evaluating it needs.
@@ -25,7 +25,7 @@ class Profile(NamedTuple):
     duration: float
 
 
-@kernel
+@inlined
 def trapezoid(length: float, v_max: float, a_max: float, d_max: float) -> Profile:
     """The fastest rest-to-rest profile. A short leg is triangular: it never cruises."""
     if length <= 0.0:
@@ -36,7 +36,7 @@ def trapezoid(length: float, v_max: float, a_max: float, d_max: float) -> Profil
     return Profile(length, peak, a_max, d_max, t1, t1 + t2, t1 + t2 + t3)
 
 
-@kernel
+@inlined
 def along(p: Profile, elapsed: float) -> tuple[float, float, float]:
     """Distance, speed and acceleration during the leg: the paper's equation for S(t)."""
     if elapsed < p.cruise_at:
@@ -47,7 +47,7 @@ def along(p: Profile, elapsed: float) -> tuple[float, float, float]:
     return p.length - 0.5 * p.decel * left**2, p.decel * left, -p.decel
 
 
-@kernel
+@inlined
 def time_to(p: Profile, distance: float) -> float:
     """When `distance` is reached: the paper's critical travel time. Clamped to the leg."""
     if distance <= 0.0:
@@ -78,7 +78,7 @@ def fill_leg_table(starts: Floats, first_leg: Ints, legs: Floats, table: Floats)
             origin = target
 
 
-@kernel(inline="always")
+@inlined
 def reference_of(
     starts: Floats, first_leg: Ints, table: Floats, drone: int, t: float
 ) -> tuple[Vec, Vec, Vec]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.arrays import Bools, Floats, Ints
-from tps_sim.jit import kernel
+from tps_sim.jit import inlined
 from tps_sim.planning.geometry import Rules, fill_durations
 from tps_sim.vectors import Vec
 
@@ -56,7 +56,7 @@ class Box(NamedTuple):
     high: Floats
 
 
-@kernel(inline="always")
+@inlined
 def point_of(points: Floats, route: int, k: int) -> Vec:
     return points[route, k, 0], points[route, k, 1], points[route, k, 2]
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tps_sim.arrays import Floats, Ints
-from tps_sim.jit import kernel
+from tps_sim.jit import inlined, kernel
 from tps_sim.planning.conflicts import Conflicts, tighten
 
 
@@ -47,7 +47,7 @@ def _fill_links(pairs: NDArray[np.int32], first: Ints, links: NDArray[np.int32])
             links[first[i], 0], links[first[i], 1] = k, pairs[k, 1 - side]
 
 
-@kernel(inline="always")
+@inlined
 def _absolute(
     pairs: NDArray[np.int32], bounds: Floats, k: int, other: int, delay: float
 ) -> tuple[float, float]:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from tps_sim.arrays import Bools, Floats, Ints
-from tps_sim.jit import kernel
+from tps_sim.jit import allocating, inlined, kernel
 from tps_sim.planning.pieces import PHASES, pieces_of
 from tps_sim.planning.plan import Plan
 from tps_sim.vectors import Vec, advance, nearest_to_origin, norm, sub
@@ -71,7 +71,7 @@ def _stages(plan: Plan) -> tuple[Floats, Floats, Ints]:
     )
 
 
-@kernel
+@allocating
 def _search(
     table: Floats, axis: int, times: Floats, coefficients: Floats, owner: Ints, best: Approach
 ) -> Approach:
@@ -123,7 +123,7 @@ def _suspects(table: Floats, i: int, stop: int, reach: float, out: Bools) -> Non
         )
 
 
-@kernel(inline="always")
+@inlined
 def _shifted(coefficients: Floats, stage: int, phase: int, elapsed: float) -> tuple[Vec, Vec, Vec]:
     """A phase's polynomial, counting from `elapsed` seconds into it."""
     c = coefficients
@@ -138,7 +138,7 @@ def _at(polynomial: tuple[Vec, Vec, Vec], t: float) -> Vec:
     return advance(polynomial[0], advance(polynomial[1], polynomial[2], t), t)
 
 
-@kernel(inline="always")
+@inlined
 def _least(
     times: Floats, coefficients: Floats, i: int, j: int, least: float, stack: Floats
 ) -> tuple[float, float]:

@@ -1,0 +1,1 @@
+"""Many flights at many safety factors, and what they prove."""

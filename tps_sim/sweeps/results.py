@@ -24,16 +24,16 @@ class Row(Record):
     safety_factor: float
     value: str | None
     plannable: bool
-    reason: str | None  # why it is not plannable
-    trials: int
-    failures: int
-    lost: int  # of the failures
-    failure_upper_bound: float | None  # exact, one-sided, 95 %
-    worst_separation: float | None
-    separation_percentiles: dict[str, float] | None  # keys "5", "25", "50", "75", "95"
-    worst_seed: int | None
-    mean_flock_time: float | None
-    time_price: float | None  # flocking time over that of the smallest plannable factor
+    reason: str | None = None  # why it is not plannable
+    trials: int = 0
+    failures: int = 0
+    lost: int = 0  # of the failures
+    failure_upper_bound: float | None = None  # exact, one-sided, 95 %
+    worst_separation: float | None = None
+    separation_percentiles: dict[str, float] | None = None  # keys "5", "25", "50", "75", "95"
+    worst_seed: int | None = None
+    mean_flock_time: float | None = None
+    time_price: float | None = None  # flocking time over that of the smallest plannable factor
 
 
 class Recheck(Record):
@@ -57,7 +57,8 @@ class SweepSummary(Record):
     vary: str | None  # the varied key
     rows: list[Row]  # by value, then by safety factor
     rechecks: list[Recheck]
-    replay_command: str | None
+    replay_command: str | None  # of the worst trial of all
+    replay_recommended_command: str | None  # of the worst at the recommended factor
     warnings: list[str]
     scenario: dict[str, Any]
     versions: dict[str, str]

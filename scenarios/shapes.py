@@ -1,0 +1,103 @@
+"""Formations by shape. `spacing` is always the least distance between two points."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import ConfigDict, Field, model_validator
+from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
+
+from tps_sim.arrays import Floats
+from tps_sim.caps import MAX_DRONES
+from tps_sim.scenarios.silhouettes import image_points, text_points
+from tps_sim.settings import Number, Point, Positive, Section
+
+Count = Annotated[int, Field(ge=1, le=MAX_DRONES, strict=True)]
+OWN_KEYS = {"text": "text", "file": "image", "columns": "grid", "turns": "helix", "angle": "v"}
+
+
+class Shape(Section):
+    """Without a centre, a shape stands on the ground at the origin."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    shape: Literal["grid", "line", "circle", "sphere", "cube", "helix", "v", "text", "image"]
+    count: Count | None = None  # None means as many as the other formations have
+    spacing: Positive = 2.0
+    centre: Point | None = None
+    orientation: tuple[Number, Number, Number] = (0.0, 0.0, 0.0)  # degrees about x, then y, then z
+    text: Annotated[str, Field(max_length=200)] | None = None
+    file: str | None = None
+    columns: Count | None = None
+    turns: Annotated[Positive, Field(le=1000)] | None = None
+    angle: Annotated[Positive, Field(le=180)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _other_spellings(cls, given: Any) -> Any:
+        given = dict(given)
+        if "center" in given and "centre" not in given:
+            given["centre"] = given.pop("center")
+        if isinstance(given.get("orientation"), int | float):  # a heading alone
+            given["orientation"] = (0, 0, given["orientation"])
+        return given | {"shape": str(given["shape"]).lower()}
+
+    @model_validator(mode="after")
+    def _own_keys(self) -> Self:
+        for key, owner in OWN_KEYS.items():
+            if getattr(self, key) is not None and self.shape != owner:
+                raise ValueError(f"{key} is for the shape {owner}, not {self.shape}")
+            if getattr(self, key) is None and self.shape == owner and key in ("text", "file"):
+                raise ValueError(f"the shape {owner} needs {key}")
+        return self
+
+
+def shape_points(spec: Shape, count: int, folder: Path) -> Floats:
+    makers: dict[str, Callable[[], Floats]] = {
+        "grid": lambda: _lattice(count, spec.columns or math.ceil(math.sqrt(count)), count),
+        "line": lambda: _lattice(count, count, 1),
+        "cube": lambda: _lattice(count, *[math.ceil(count ** (1 / 3) - 1e-9)] * 2),
+        "circle": lambda: _helix(count, 1.0, 0.0),
+        "helix": lambda: _helix(count, spec.turns or max(1.0, math.sqrt(count) / 3), 2.0),
+        "sphere": lambda: _sphere(count),
+        "v": lambda: _vee(count, spec.angle or 60.0),
+        "text": lambda: text_points(str(spec.text), count),
+        "image": lambda: image_points(folder / Path(str(spec.file)).expanduser(), count),
+    }
+    points = makers[spec.shape]()
+    if spec.shape not in ("circle", "sphere") or count == 1:
+        points -= (points.min(axis=0) + points.max(axis=0)) / 2
+    if count > 1:
+        points *= spec.spacing / KDTree(points).query(points, k=2)[0][:, 1].min()
+    points = Rotation.from_euler("xyz", spec.orientation, degrees=True).apply(points)
+    points += spec.centre or (0.0, 0.0, -points[:, 2].min())
+    return np.round(points, 10) + 0.0  # so that a rotation leaves the ground at exactly 0
+
+
+def _lattice(count: int, columns: int, rows: int) -> Floats:
+    k = np.arange(count)
+    return np.column_stack([k % columns, k // columns % rows, k // (columns * rows)]).astype(float)
+
+
+def _helix(count: int, turns: float, pitch: float) -> Floats:
+    """`pitch` is the rise of a turn, in steps between neighbours."""
+    angle = 2 * np.pi * turns * np.arange(count) / count
+    step = max(2 * abs(math.sin(math.pi * turns / count)), 1e-3)
+    return np.column_stack([np.cos(angle), np.sin(angle), pitch * step * angle / (2 * np.pi)])
+
+
+def _sphere(count: int) -> Floats:
+    """A Fibonacci lattice."""
+    z = (2 * np.arange(count) + 1) / count - 1
+    angle, radius = np.pi * (3 - math.sqrt(5)) * np.arange(count), np.sqrt(1 - z**2)
+    return np.column_stack([radius * np.cos(angle), radius * np.sin(angle), z])
+
+
+def _vee(count: int, angle: float) -> Floats:
+    """The tip points along +x; the others join the left and right arms in turn."""
+    k, half = np.arange(count), math.radians(angle) / 2
+    rank, side = (k + 1) // 2, np.where(k % 2, 1.0, -1.0)
+    return np.column_stack([-rank * math.cos(half), side * rank * math.sin(half), np.zeros(count)])

@@ -1,0 +1,78 @@
+"""The mission JSON of lsc_planner and swarm_simulator, as a scenario."""
+
+import logging
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from tps_sim.errors import InputError
+from tps_sim.settings import Point, Positive
+from tps_sim.validation import validated
+
+
+class _Quadrotor(BaseModel):
+    model_config = ConfigDict(extra="allow", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    radius: Positive | None = None
+    max_vel: tuple[Positive, Positive, Positive] | None = None
+    max_acc: tuple[Positive, Positive, Positive] | None = None
+
+
+class _Agent(_Quadrotor):
+    start: Point
+    goal: Point
+    type: str | None = None  # lsc_planner's word for the quadrotor
+    name: str | None = None  # swarm_simulator's
+    cid: str | None = None
+
+
+class _Mission(BaseModel):
+    model_config = ConfigDict(extra="allow")
+
+    agents: list[_Agent] = Field(min_length=1)
+    quadrotors: dict[str, _Quadrotor] = {}
+    obstacles: list[Any] | None = None
+
+
+def mission_document(given: dict[str, Any], place: str) -> dict[str, Any]:
+    """Crazyflies with the strictest of the agents' limits, and R_col twice the largest radius."""
+    mission = validated(_Mission, given, file=place)
+    if mission.obstacles:
+        raise InputError(f"{place} has {len(mission.obstacles)} obstacles, and TPS plans only in free space")
+
+    def each(key: str) -> list[Any]:
+        values = []
+        for k, agent in enumerate(mission.agents):
+            kinds = [mission.quadrotors.get(kind or "") for kind in (agent.type, agent.name, "default")]
+            if agent.type and not kinds[0]:
+                raise InputError(f"{place}: agents[{k}].type, {agent.type!r}, is not in quadrotors")
+            values.append(getattr(agent, key) or getattr(next(filter(None, kinds), None), key, None))
+            if values[-1] is None:
+                raise InputError(f"{place}: neither agents[{k}] nor its quadrotor gives {key}")
+        return values
+
+    speeds = each("max_vel")
+    limits = {"v_max": min(min(v[:2]) for v in speeds), "a_max": min(map(min, each("max_acc")))}
+    if (vertical := min(v[2] for v in speeds)) < limits["v_max"]:
+        limits |= {"climb_max": vertical, "descent_max": vertical}
+    document = {
+        "starts": [agent.start for agent in mission.agents],
+        "targets": [agent.goal for agent in mission.agents],
+        "limits": limits,
+        "safety": {"r_col": 2 * max(each("radius"))},
+        "vehicle": "crazyflie",
+    }
+    numbers = {agent.cid for agent in mission.agents} - {None}
+    if len(numbers) == len(mission.agents):
+        document["names"] = [f"cf{agent.cid}" for agent in mission.agents]
+    _say_unused(mission, place, ["agents.cid"] if numbers and "names" not in document else [])
+    return document
+
+
+def _say_unused(mission: _Mission, place: str, unused: list[str]) -> None:
+    unused += mission.model_extra or {}
+    for label, entries in (("quadrotors", mission.quadrotors.values()), ("agents", mission.agents)):
+        unused += sorted({f"{label}.{key}" for entry in entries for key in entry.model_extra or {}})
+    if unused:
+        hint = " Detours may leave its world; airspace would bound them." * ("world" in unused)
+        logging.getLogger("tps_sim").warning(f"{place}: unused keys: {', '.join(unused)}.{hint}")
