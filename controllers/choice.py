@@ -16,7 +16,9 @@ from tps_sim.upstream import upstream
 from tps_sim.vehicle import Vehicle
 
 
-def make_controller(choice: ControllerChoice, vehicle: Vehicle, count: int, dt: float) -> Controller:
+def make_controller(
+    choice: ControllerChoice, vehicle: Vehicle, count: int, dt: float
+) -> Controller:
     name = choice.name or "pid"
     if name == "pid":
         if choice.options:
@@ -59,6 +61,8 @@ def _built(name: str, kind: type, /, *arguments: Any, **options: Any) -> Any:
     try:
         inspect.signature(kind).bind(*arguments, **options)
     except TypeError as error:
-        call = ", ".join(["vehicle, count, dt"] * bool(arguments) + [f"{key}=..." for key in options])
+        call = ", ".join(
+            ["vehicle, count, dt"] * bool(arguments) + [f"{key}=..." for key in options]
+        )
         raise InputError(f"controller {name} cannot be built with ({call}): {error}") from error
     return kind(*arguments, **options)

@@ -23,7 +23,6 @@ from tps_sim.state import (
 )
 from tps_sim.validation import validated
 from tps_sim.vectors import (
-    rows,
     ZERO,
     Quat,
     Vec,
@@ -37,6 +36,7 @@ from tps_sim.vectors import (
     load4,
     norm,
     norm2,
+    rows,
     scale,
     store,
     store4,
@@ -158,7 +158,9 @@ def _position_loop(
     """The FORCE to aim the thrust along, and the AXIAL_DRAG that thrust must overcome besides."""
     goal, velocity = load(reference.position, i, 0), load(reference.velocity, i, 0)
     up, rotors = frame_of(load4(observation, i, QUATERNION))[2], load4(memory, i, ROTORS)
-    side_drag, axial_drag = _drag_ahead(k, velocity, rotors[0] + rotors[1] + rotors[2] + rotors[3], up)
+    side_drag, axial_drag = _drag_ahead(
+        k, velocity, rotors[0] + rotors[1] + rotors[2] + rotors[3], up
+    )
     error, total = sub(goal, load(observation, i, POSITION)), load(memory, i, POSITION_SUM)
     feedback = _acceleration(k, error, sub(velocity, load(observation, i, VELOCITY)))
     ahead = advance((0.0, 0.0, GRAVITY), load(reference.acceleration, i, 0), k.feed_forward)
@@ -166,7 +168,12 @@ def _position_loop(
     available = k.max_thrust * (1.0 - THRUST_RESERVE) - axial_drag
     allowed = _limited(k, force, available, observation[i, POSITION + 2])
     parked = goal[2] <= 0.0 and norm2(velocity) == 0.0  # the ground holds it: wind nothing up
-    store(memory, i, POSITION_SUM, ZERO if parked else _integrated(k, total, error, sub(force, allowed)))
+    store(
+        memory,
+        i,
+        POSITION_SUM,
+        ZERO if parked else _integrated(k, total, error, sub(force, allowed)),
+    )
     store(memory, i, FORCE, allowed)
     memory[i, AXIAL_DRAG] = axial_drag
 
@@ -236,7 +243,9 @@ def _integrated(k: Tuning, total: Vec, error: Vec, denied: Vec) -> Vec:
         0.0 if error[1] * denied[1] > 0.0 else error[1],
         0.0 if error[2] * denied[2] > 0.0 else error[2],
     )
-    return _bounded(advance(total, times(k.ki, _bounded(useful, 0.5)), k.dt * k.position_steps), k.authority)
+    return _bounded(
+        advance(total, times(k.ki, _bounded(useful, 0.5)), k.dt * k.position_steps), k.authority
+    )
 
 
 @inlined

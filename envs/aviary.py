@@ -73,7 +73,9 @@ class AviaryEngine:
     `stops` are all the places where a drone will be at rest.
     """
 
-    def __init__(self, starts: Floats, stops: Floats, world: World, physics: AviaryPhysics, rate: int) -> None:
+    def __init__(
+        self, starts: Floats, stops: Floats, world: World, physics: AviaryPhysics, rate: int
+    ) -> None:
         enums = upstream("utils.enums")
         self._world, self._rate = world, rate
         with silenced():
@@ -100,7 +102,9 @@ class AviaryEngine:
         standing = stops[stops[:, 2] == 0, :2]
         low, high = pybullet().getAABB(self._env.PLANE_ID, physicsClientId=self._env.CLIENT)
         if len(standing) and self._env.PHYSICS.value == "dyn":
-            raise InputError("the aviary's physics mode dyn has no ground; begin and end in the air")
+            raise InputError(
+                "the aviary's physics mode dyn has no ground; begin and end in the air"
+            )
         if ((standing < low[:2]) | (standing > high[:2])).any():
             raise InputError(
                 f"the aviary's ground ends {high[0]:.0f} m from the origin, and a drone would "

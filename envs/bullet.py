@@ -40,9 +40,7 @@ class BulletWorld:
         shape = _drone_shape(p, frame.span, self.client)
         self.bodies: list[int] = []
         for position, heaviness in zip(flock.state[:, :3], flock.bodies.build[:, 0], strict=True):
-            body = p.createMultiBody(
-                frame.mass * heaviness, shape, -1, position, **here
-            )
+            body = p.createMultiBody(frame.mass * heaviness, shape, -1, position, **here)
             p.changeDynamics(
                 body,
                 -1,
@@ -63,7 +61,11 @@ class BulletWorld:
             self._diverged |= ~np.isfinite(wrench).all(axis=1)
             wrench[self._diverged] = 0.0
         bodies, base, client = self.bodies, repeat(-1), repeat(self.client)
-        forces, torques, world = wrench[:, :3].tolist(), wrench[:, 3:].tolist(), repeat(p.WORLD_FRAME)
+        forces, torques, world = (
+            wrench[:, :3].tolist(),
+            wrench[:, 3:].tolist(),
+            repeat(p.WORLD_FRAME),
+        )
         centres = state[:, :3].tolist()
         for lost in np.flatnonzero(self._diverged).tolist():
             centres[lost] = (0.0, 0.0, 0.0)
@@ -81,6 +83,7 @@ class BulletWorld:
 
     def close(self) -> None:
         pybullet().disconnect(self.client)
+
 
 def _drone_shape(p: Any, span: float, client: int) -> int:
     feet = [

@@ -11,7 +11,6 @@ from tps_sim.jit import inlined, kernel
 from tps_sim.settings import World
 from tps_sim.state import COMMAND, POSITION, QUATERNION, ROTOR_SPIN, ROTOR_X, ROTOR_Y, VELOCITY
 from tps_sim.vectors import (
-    rows,
     ZERO,
     Vec,
     advance,
@@ -20,6 +19,7 @@ from tps_sim.vectors import (
     load,
     load4,
     norm,
+    rows,
     store,
     sub,
     times,

@@ -17,7 +17,6 @@ from tps_sim.envs.forces import (
 from tps_sim.jit import inlined, kernel
 from tps_sim.state import POSITION, QUATERNION, ROTOR_X, ROTOR_Y, SPIN, VELOCITY
 from tps_sim.vectors import (
-    rows,
     ZERO,
     Frame,
     Quat,
@@ -31,6 +30,7 @@ from tps_sim.vectors import (
     load,
     load4,
     norm2,
+    rows,
     scale,
     store,
     store4,
@@ -81,7 +81,9 @@ def _accelerate(frame: Airframe, bodies: Bodies, state: Floats, i: int, dt: floa
     torque = scale(to_body(axes, load(bodies.wrench, i, 3)), lightness)
     pliancy = dt / frame.inertia[0], dt / frame.inertia[1], dt / frame.inertia[2]
     turning = times(pliancy, sub(torque, cross(rates, times(frame.inertia, rates))))
-    if bodies.thrust[i] == 0.0 and _stands(load(state, i, POSITION), axes, velocity, spin, acceleration):
+    if bodies.thrust[i] == 0.0 and _stands(
+        load(state, i, POSITION), axes, velocity, spin, acceleration
+    ):
         velocity = spin = ZERO
     else:
         velocity, spin = advance(velocity, acceleration, dt), add(spin, to_world(axes, turning))
@@ -93,7 +95,10 @@ def _accelerate(frame: Airframe, bodies: Bodies, state: Floats, i: int, dt: floa
 def _stands(position: Vec, axes: Frame, velocity: Vec, spin: Vec, acceleration: Vec) -> bool:
     """Level and still on the ground, with friction enough to stay so."""
     still = position[2] < 1e-5 and axes[2][2] > 1.0 - 1e-8 and norm2(velocity) + norm2(spin) < 1e-8
-    return still and math.sqrt(acceleration[0] ** 2 + acceleration[1] ** 2) < -FRICTION * acceleration[2]
+    return (
+        still
+        and math.sqrt(acceleration[0] ** 2 + acceleration[1] ** 2) < -FRICTION * acceleration[2]
+    )
 
 
 @inlined
@@ -132,7 +137,9 @@ def _touch_ground(
                 arm = cross(foot, AXES[row])
                 twist = to_world(axes, times(pliancy, to_body(axes, arm)))
                 wanted = 0.0 if row else -gap / dt * (1.0 if gap > 0.0 else PUSH_OUT)
-                change = (wanted - dot(velocity, AXES[row]) - dot(spin, arm)) / (1 + dot(arm, twist))
+                change = (wanted - dot(velocity, AXES[row]) - dot(spin, arm)) / (
+                    1 + dot(arm, twist)
+                )
                 grip = FRICTION * impulses[which, 0]
                 low, high = (-grip, grip) if row else (0.0, math.inf)
                 change = clamp(impulses[which, row] + change, low, high) - impulses[which, row]

@@ -103,5 +103,7 @@ def _new_fix(
             errors[i, DRIFT + axis] = kept * errors[i, DRIFT + axis] + size * fresh * wander
             if axis == 2 and state[i, POSITION + 2] < 1e-3:
                 errors[i, DRIFT + 2] = 0.0  # a drone on the ground takes that as its zero height
-            errors[i, POSITION_ERROR + axis] = errors[i, DRIFT + axis] + size * sensors.noise * noise
+            errors[i, POSITION_ERROR + axis] = (
+                errors[i, DRIFT + axis] + size * sensors.noise * noise
+            )
             errors[i, VELOCITY_ERROR + axis] = size * sensors.velocity_noise * jitter[axis]

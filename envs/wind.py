@@ -17,7 +17,7 @@ from tps_sim.envs.noise import GUSTS, mix, normals, stream_key, uniform
 from tps_sim.jit import inlined, kernel
 from tps_sim.settings import Wind
 from tps_sim.state import POSITION, VELOCITY
-from tps_sim.vectors import rows, Vec, add, clamp, load, norm, scale, store, sub
+from tps_sim.vectors import Vec, add, clamp, load, norm, rows, scale, store, sub
 
 FOOT, KNOT = 0.3048, 1852 / 3600
 WIND_AT_20_FT = {"none": 0.0, "light": 15 * KNOT, "moderate": 30 * KNOT, "severe": 45 * KNOT}

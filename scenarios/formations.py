@@ -53,9 +53,16 @@ def with_points(document: dict[str, Any], folder: Path) -> dict[str, Any]:
     for label in [*ways, "targets"]:
         if (ways.get(label) or document.get("assignment", "fixed")) == "fixed":
             names = resolver.match_names(label, names)
-    resolved = {**document, "starts": resolver.points["starts"], "targets": resolver.points["targets"]}
+    resolved = {
+        **document,
+        "starts": resolver.points["starts"],
+        "targets": resolver.points["targets"],
+    }
     if stages:
-        resolved["formations"] = [{"points": resolver.points[label], **each} for label, each in zip(ways, settings, strict=True)]
+        resolved["formations"] = [
+            {"points": resolver.points[label], **each}
+            for label, each in zip(ways, settings, strict=True)
+        ]
     return resolved | ({"names": names} if names else {})
 
 
@@ -85,7 +92,9 @@ class _Resolver:
             self.points[label] = self._paper[count][label != "starts"].tolist()
         elif "shape" in spec:
             shape = validated(Shape, spec, label)
-            self.points[label] = shape_points(shape, self._count(shape.count, label), self._folder).tolist()
+            self.points[label] = shape_points(
+                shape, self._count(shape.count, label), self._folder
+            ).tolist()
         elif "above" in spec:
             self.points[label] = self._above(validated(_Above, spec, label), label)
         elif "file" in spec:
@@ -94,7 +103,9 @@ class _Resolver:
             if names:
                 self.names[label] = names
         else:
-            raise InputError(f"{label} needs one of the keys shape, file and above, but has {', '.join(spec) or 'none'}")
+            raise InputError(
+                f"{label} needs one of the keys shape, file and above, but has {', '.join(spec) or 'none'}"
+            )
 
     def match_names(self, label: str, drones: Any) -> Any:
         """Order a file's points by the drones' names, if it names the same drones."""
@@ -116,13 +127,19 @@ class _Resolver:
         return drones
 
     def _count(self, own: int | None, label: str) -> int:
-        known = [len(points) for points in self.points.values() if isinstance(points, list) and points]
+        known = [
+            len(points) for points in self.points.values() if isinstance(points, list) and points
+        ]
         if not own and not known:
-            raise InputError(f"{label}.count is missing, and no other formation gives the number of drones")
+            raise InputError(
+                f"{label}.count is missing, and no other formation gives the number of drones"
+            )
         return own or known[0]
 
     def _above(self, spec: _Above, label: str) -> list[list[float]]:
         if spec.above not in self.points:
-            raise InputError(f"{label} cannot be above {spec.above}, which has no points of its own")
+            raise InputError(
+                f"{label} cannot be above {spec.above}, which has no points of its own"
+            )
         base = validated(_Known, {"points": self.points[spec.above]}, spec.above).points
         return [[x, y, z + spec.height] for x, y, z in base]

@@ -64,7 +64,9 @@ def _document(source: Source) -> tuple[dict[str, Any], Path, str]:
     path = Path(source)
     if not path.suffix and len(path.parts) == 1 and not os.path.lexists(path):
         known = [name.replace("-N", "-30") for name in builtin_names()]
-        raise InputError(f"{source} is neither a file nor a built-in scenario; {suggestion(str(source), known)}")
+        raise InputError(
+            f"{source} is neither a file nor a built-in scenario; {suggestion(str(source), known)}"
+        )
     parse = parse_json if path.suffix.lower() == ".json" else parse_yaml
     document = parse(read_text(path, limit=caps.MAX_FILE_BYTES), str(path))
     if not isinstance(document, dict):
@@ -72,7 +74,9 @@ def _document(source: Source) -> tuple[dict[str, Any], Path, str]:
     if "format" in document:
         check_format(document.pop("format"), path)
         if "drones" in document and "scenario" not in document:
-            raise InputError(f"{path} is a plan, not a scenario; `tps-sim check` and `export` read it")
+            raise InputError(
+                f"{path} is a plan, not a scenario; `tps-sim check` and `export` read it"
+            )
         if isinstance(document.get("scenario"), dict):
             document = document["scenario"]
     elif "agents" in document:
@@ -86,7 +90,9 @@ def _from_here(key: str, value: Any) -> Any:
     """A path in an override starts from the working folder, not from the scenario's."""
     if key in ("starts", "targets") and isinstance(value, dict) and "file" in value:
         return value | {"file": _from_here("starts.file", value["file"])}
-    names_file = key in ("starts", "targets") or (key.endswith(".file") and not key.startswith("controller"))
+    names_file = key in ("starts", "targets") or (
+        key.endswith(".file") and not key.startswith("controller")
+    )
     if names_file and isinstance(value, str | Path) and value != "starts":
         return str(Path(value).expanduser().absolute())
     return value
@@ -100,7 +106,10 @@ def _with_value(node: Any, steps: list[str], value: Any, key: str) -> Any:
     if isinstance(node, list):
         if not step.isdecimal() or int(step) >= len(node):
             raise InputError(f"cannot set {key}: {step!r} is not an index of a list of {len(node)}")
-        return [_with_value(item, rest, value, key) if k == int(step) else item for k, item in enumerate(node)]
+        return [
+            _with_value(item, rest, value, key) if k == int(step) else item
+            for k, item in enumerate(node)
+        ]
     if not isinstance(node, dict) or not step or len(steps) > caps.MAX_YAML_DEPTH:
         raise InputError(f"cannot set {key}: there is no such key")
     inner = node.get(step)

@@ -58,7 +58,9 @@ def _spread(mask: Bools, count: int, what: str) -> Floats:
     wanted = max(20_000, 12 * count)
     chosen = np.linspace(0, len(down) - 1, wanted).round().astype(int)
     samples = np.column_stack([across[chosen], -down[chosen]]) + rng.random((wanted, 2))
-    points = samples[_compact_order(samples)[((np.arange(count) + 0.5) * wanted / count).astype(int)]]
+    points = samples[
+        _compact_order(samples)[((np.arange(count) + 0.5) * wanted / count).astype(int)]
+    ]
     for _ in range(RELAXATIONS if count <= 5_000 else RELAXATIONS // 4):
         owner = KDTree(points).query(samples)[1]
         owned = np.bincount(owner, minlength=count)

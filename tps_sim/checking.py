@@ -65,7 +65,9 @@ def check(
     n, times = len(flown.names), flown.times
     caps.check_length(times[-1] - times[0])
     if n * len(times) > MOST_WORK:
-        raise InputError(f"{path}: {n:,} drones at {len(times):,} moments pass the limit of {MOST_WORK:,} samples")
+        raise InputError(
+            f"{path}: {n:,} drones at {len(times):,} moments pass the limit of {MOST_WORK:,} samples"
+        )
     monitor = Monitor(n, r_col, names=flown.names)
     for k, position in enumerate(_samples(flown)):
         monitor.observe(times[k], position, None if flown.reference is None else flown.reference[k])
@@ -97,23 +99,36 @@ def _samples(flown: _Trajectories) -> Iterator[Floats]:
 
 def _better_known(found: dict[str, Any], flown: _Trajectories, r_col: float) -> dict[str, Any]:
     """A plan's exact closest approach, or the one a log's monitor saw, overrules the samples."""
-    changes: dict[str, Any] = {"lost": flown.lost or found["lost"], "violations": found["violations"]}
+    changes: dict[str, Any] = {
+        "lost": flown.lost or found["lost"],
+        "violations": found["violations"],
+    }
     if flown.closest:
         distance, first, second, time = flown.closest
         names = flown.names[first], flown.names[second]
         closest = Encounter(pair=(first, second), names=names, min_separation=distance, time=time)
-        changes |= {"min_separation": distance, "closest_pair": closest.pair, "closest_names": names, "closest_time": time}
+        changes |= {
+            "min_separation": distance,
+            "closest_pair": closest.pair,
+            "closest_names": names,
+            "closest_time": time,
+        }
         if distance > r_col:
             changes["violations"] = []
         elif closest.pair not in [violation.pair for violation in found["violations"]]:
-            changes["violations"] = [Violation(**dict(closest), start=time, end=time), *found["violations"]]
+            changes["violations"] = [
+                Violation(**dict(closest), start=time, end=time),
+                *found["violations"],
+            ]
     verdict = "lost" if changes["lost"] else "violation" if changes["violations"] else "safe"
     return changes | {"verdict": verdict}
 
 
 def _read(path: Path, relative: bool) -> _Trajectories:
     if path.is_dir():
-        path = next((path / name for name in (stored.LOG, stored.PLAN) if (path / name).is_file()), path)
+        path = next(
+            (path / name for name in (stored.LOG, stored.PLAN) if (path / name).is_file()), path
+        )
     suffix = path.suffix.lower()
     if path.is_dir() or suffix == ".csv":
         return _crazyswarm(path, relative)
@@ -173,18 +188,29 @@ def _show(path: Path) -> _Trajectories:
 def _log(path: Path) -> _Trajectories:
     arrays = stored.read_arrays(path)
     times, position = arrays["t"].astype(float), arrays["position"].astype(float)
-    names = list(map(str, arrays["names"])) if "names" in arrays else default_names(position.shape[1])
+    names = (
+        list(map(str, arrays["names"])) if "names" in arrays else default_names(position.shape[1])
+    )
     flown = _Trajectories(
-        "log", names, times, lambda some: position[np.searchsorted(times, some)], *_peaks(times, position)
+        "log",
+        names,
+        times,
+        lambda some: position[np.searchsorted(times, some)],
+        *_peaks(times, position),
     )
     flown.reference = arrays.get("reference")
     try:
         if "closest" in arrays and len(arrays["closest"]):
             distance, first, second, time = arrays["closest"].tolist()
-            flown.closest, flown.sampling_error = Approach(distance, int(first), int(second), time), 0.0
+            flown.closest, flown.sampling_error = (
+                Approach(distance, int(first), int(second), time),
+                0.0,
+            )
         if "lost_drone" in arrays:
             flown.r_col = float(arrays["r_col"])
-            losses = zip(*(arrays[f"lost_{key}"].tolist() for key in ("drone", "cause", "time")), strict=True)
+            losses = zip(
+                *(arrays[f"lost_{key}"].tolist() for key in ("drone", "cause", "time")), strict=True
+            )
             flown.lost = [Loss(drone=k, name=names[k], cause=why, time=t) for k, why, t in losses]
     except (KeyError, IndexError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged: {error}") from None
@@ -192,11 +218,18 @@ def _log(path: Path) -> _Trajectories:
 
 
 def _crazyswarm(path: Path, relative: bool) -> _Trajectories:
-    files = [f for f in path.iterdir() if f.suffix.lower() == ".csv" and f.name[:2] != "._"] if path.is_dir() else [path]
+    files = (
+        [f for f in path.iterdir() if f.suffix.lower() == ".csv" and f.name[:2] != "._"]
+        if path.is_dir()
+        else [path]
+    )
     if not files:
         raise InputError(f"{path} holds no trajectory: no CSV file, {stored.PLAN} or {stored.LOG}")
     caps.check_count(len(files), str(path))
-    curves = {file.stem: _curve(*read_trajectory(file)) for file in sorted(files, key=lambda f: natural_key(f.stem))}
+    curves = {
+        file.stem: _curve(*read_trajectory(file))
+        for file in sorted(files, key=lambda f: natural_key(f.stem))
+    }
     warnings = _place(curves, files[0].parent / CONFIG, relative, whole=path.is_dir())
     if torn := [name for name, curve in curves.items() if _largest_jump(curve) > 0.01]:
         warnings.append(f"The trajectories of {listing(torn, 6)} jump between pieces.")
@@ -204,7 +237,9 @@ def _crazyswarm(path: Path, relative: bool) -> _Trajectories:
 
     def peak(order: int) -> float:
         return max(
-            np.linalg.norm(curve(np.union1d(curve.x, times[times < curve.x[-1]]), order), axis=1).max()
+            np.linalg.norm(
+                curve(np.union1d(curve.x, times[times < curve.x[-1]]), order), axis=1
+            ).max()
             for curve in curves.values()
         )
 
@@ -213,11 +248,22 @@ def _crazyswarm(path: Path, relative: bool) -> _Trajectories:
 
     acceleration = peak(2)
     error = 2 * acceleration / (8 * RATE**2)
-    return _Trajectories("crazyswarm", list(curves), times, positions, peak(1), acceleration, error, warnings=warnings)
+    return _Trajectories(
+        "crazyswarm",
+        list(curves),
+        times,
+        positions,
+        peak(1),
+        acceleration,
+        error,
+        warnings=warnings,
+    )
 
 
 def _curve(durations: Floats, coefficients: Floats) -> PPoly:
-    return PPoly(coefficients.transpose(2, 0, 1)[::-1], np.concatenate([[0.0], np.cumsum(durations)]))
+    return PPoly(
+        coefficients.transpose(2, 0, 1)[::-1], np.concatenate([[0.0], np.cumsum(durations)])
+    )
 
 
 def _largest_jump(curve: PPoly) -> float:
@@ -238,8 +284,12 @@ def _place(curves: dict[str, PPoly], config: Path, relative: bool, whole: bool) 
             curve.c[-1, :, :2] += (homes[name] - curve(0.0))[:2]
     warnings = []
     if missing := [name for name in homes if name not in curves]:
-        warnings.append(f"{listing(missing, 6)} of {CONFIG} have no trajectory, and were not checked.")
-    away = [n for n, c in curves.items() if n in homes and math.dist(c(0.0)[:2], homes[n][:2]) > 0.05]
+        warnings.append(
+            f"{listing(missing, 6)} of {CONFIG} have no trajectory, and were not checked."
+        )
+    away = [
+        n for n, c in curves.items() if n in homes and math.dist(c(0.0)[:2], homes[n][:2]) > 0.05
+    ]
     if away:
         warnings.append(
             f"{listing(away, 6)} do not begin at their positions in {CONFIG}. If the trajectories "

@@ -53,7 +53,10 @@ def pairs_within(points: Floats, reach: float, squash: float) -> Ints:
 def _try(
     points: Floats, i: int, j: int, reach: float, squash: float, pairs: Ints, count: int
 ) -> int:
-    if not norm2(times(sub(load(points, i, 0), load(points, j, 0)), (1.0, 1.0, squash))) <= reach**2:
+    if (
+        not norm2(times(sub(load(points, i, 0), load(points, j, 0)), (1.0, 1.0, squash)))
+        <= reach**2
+    ):
         return count
     if count < len(pairs):
         pairs[count, 0], pairs[count, 1] = i, j

@@ -39,7 +39,9 @@ def _explained(model: type[BaseModel], fault: Mapping[str, Any], place: str) -> 
     if fault["type"] == "value_error":
         cause = str(fault["ctx"]["error"])
     elif fault["type"] == "too_long":
-        cause = f"should be {fault['ctx']['max_length']} numbers, not {reprlib.repr(fault['input'])}"
+        cause = (
+            f"should be {fault['ctx']['max_length']} numbers, not {reprlib.repr(fault['input'])}"
+        )
     elif fault["type"] == "model_type":
         cause = f"should be a mapping of keys to values, not {reprlib.repr(fault['input'])}"
     else:

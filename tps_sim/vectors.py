@@ -26,7 +26,12 @@ def load(table: Floats, row: int, column: int) -> Vec:
 
 @inlined
 def load4(table: Floats, row: int, column: int) -> Quat:
-    return table[row, column], table[row, column + 1], table[row, column + 2], table[row, column + 3]
+    return (
+        table[row, column],
+        table[row, column + 1],
+        table[row, column + 2],
+        table[row, column + 3],
+    )
 
 
 @inlined

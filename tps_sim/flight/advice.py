@@ -16,11 +16,17 @@ DRAG_FREE_SPEED = 30 / 3.6  # m/s; the top speed that gym-pybullet-drones states
 
 
 def warnings_for(scenario: Scenario, plan: Plan) -> list[str]:
-    found = [_thrust(scenario, plan) or _no_frame_drag(scenario.vehicle, plan), _width(scenario.vehicle, plan), _skimming(plan)]
+    found = [
+        _thrust(scenario, plan) or _no_frame_drag(scenario.vehicle, plan),
+        _width(scenario.vehicle, plan),
+        _skimming(plan),
+    ]
     return [warning for warning in found if warning]
 
 
-def steady_demand(vehicle: Vehicle, airspeed: Floats, acceleration: Floats) -> tuple[Floats, Floats]:
+def steady_demand(
+    vehicle: Vehicle, airspeed: Floats, acceleration: Floats
+) -> tuple[Floats, Floats]:
     """The thrust, and the tilt in degrees, that hold each airspeed and acceleration, (m, 3)."""
     speed = np.linalg.norm(airspeed, axis=1)
     thrust = np.full(len(speed), vehicle.weight)

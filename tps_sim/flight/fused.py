@@ -46,7 +46,12 @@ class FusedFlight:
         self._first = setup.monitor.observe(began, guidance.starts, guidance.planned)
         self._lent, self._steps = Lent(setup.monitor), 0
         self._parts = _Parts(
-            flock, guidance, *compiled_parts(pid), np.zeros((n, 4)), self._lent.watch, setup.first_step
+            flock,
+            guidance,
+            *compiled_parts(pid),
+            np.zeros((n, 4)),
+            self._lent.watch,
+            setup.first_step,
         )
         threads = max(1, min(threads, n // DRONES_A_THREAD))
         self._blocks = list(pairwise(n * k // threads for k in range(threads + 1)))

@@ -9,7 +9,7 @@ from tps_sim.envs.noise import CLOCKS, generator
 from tps_sim.jit import kernel
 from tps_sim.planning.plan import Plan
 from tps_sim.planning.profile import reference_of
-from tps_sim.vectors import rows, norm2, store
+from tps_sim.vectors import norm2, rows, store
 
 TOUCHDOWN = 0.005  # m; this low, a drone whose plan is on the ground cuts its motors
 SINK_SPEED = 0.3  # m/s at which it comes down until then, whatever height it believes it has
@@ -48,7 +48,9 @@ def make_guidance(plan: Plan, jitter: float, seed: int) -> Guidance:
 
 
 @kernel
-def guide(g: Guidance, heights: Floats, observation: Floats, t: float, begin: int, end: int) -> None:
+def guide(
+    g: Guidance, heights: Floats, observation: Floats, t: float, begin: int, end: int
+) -> None:
     """Bring drones `begin` to `end` up to time t. Column 2 of `heights` is the true z."""
     for i in rows(begin, end):
         late = g.lateness[i]

@@ -64,7 +64,9 @@ def fly(
     """
     scenario = as_flown(scenario, engine)
     if len(plan.starts) != len(scenario.starts):
-        raise InputError(f"the plan has {len(plan.starts)} drones, the scenario {len(scenario.starts)}")
+        raise InputError(
+            f"the plan has {len(plan.starts)} drones, the scenario {len(scenario.starts)}"
+        )
     setup = set_up(scenario, plan)
     warnings = warnings_for(scenario, plan)
     for warning in warnings:

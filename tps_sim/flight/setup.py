@@ -26,7 +26,9 @@ def as_flown(scenario: Scenario, engine: str) -> Scenario:
         raise InputError(f"unknown engine {engine!r}; {suggestion(engine, get_args(Engine))}")
     physics = scenario.simulation.aviary_physics
     name = scenario.controller.name or ("dslpid" if engine == "aviary" else "pid")
-    changes: dict[str, object] = {"controller": scenario.controller.model_copy(update={"name": name})}
+    changes: dict[str, object] = {
+        "controller": scenario.controller.model_copy(update={"name": name})
+    }
     if engine == "aviary":
         vehicle, world, physics = as_modelled(scenario.vehicle, scenario.world, physics)
         simulation = scenario.simulation.model_copy(update={"aviary_physics": physics})

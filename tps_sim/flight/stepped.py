@@ -36,9 +36,13 @@ class SteppedFlight:
     def advance(self, steps: int) -> None:
         guidance, n = self._setup.guidance, len(self._observation)
         for _ in range(steps):
-            rpm = np.array(self._controller.compute(self._observation, guidance.setpoint), float, order="C")
+            rpm = np.array(
+                self._controller.compute(self._observation, guidance.setpoint), float, order="C"
+            )
             if rpm.shape != (n, 4):
-                raise InputError(f"the controller must return RPMs of shape ({n}, 4), not {rpm.shape}")
+                raise InputError(
+                    f"the controller must return RPMs of shape ({n}, 4), not {rpm.shape}"
+                )
             cut_motors(guidance.resting, rpm, 0, n)
             self._observation = self._env.step(rpm)[0]
             self._step += 1

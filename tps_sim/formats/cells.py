@@ -86,7 +86,11 @@ def workbook_sheets(path: Path) -> dict[str, list[Row]]:
     """Each visible sheet's rows. A formula gives the value that was last saved for it."""
     import openpyxl
 
-    with opened_zip(path, 4 * caps.MAX_FILE_BYTES), path.open("rb") as stream, warnings.catch_warnings():
+    with (
+        opened_zip(path, 4 * caps.MAX_FILE_BYTES),
+        path.open("rb") as stream,
+        warnings.catch_warnings(),
+    ):
         warnings.simplefilter("ignore")
         try:
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True)

@@ -77,13 +77,17 @@ def read_trajectory(path: Path) -> tuple[Floats, Floats]:
     if rows and numbers_in(rows[0]) == 0:
         header = [str(cell).lower().lstrip("# ") for cell in rows[0].cells]
         if header != HEADER:
-            raise InputError(f"{path}, line {rows[0].line}: not a Crazyswarm trajectory's header, duration,x^0,...,yaw^7")
+            raise InputError(
+                f"{path}, line {rows[0].line}: not a Crazyswarm trajectory's header, duration,x^0,...,yaw^7"
+            )
         rows = rows[1:]
     if not rows:
         raise InputError(f"{path} has no pieces")
     for row in rows:
         if len(row.cells) != len(HEADER):
-            raise InputError(f"{path}, line {row.line}: {len(row.cells)} columns, not {len(HEADER)}")
+            raise InputError(
+                f"{path}, line {row.line}: {len(row.cells)} columns, not {len(HEADER)}"
+            )
     table = np.array(parse_numbers(rows, list(range(len(HEADER))), str(path), delimiter))
     if (table[:, 0] <= 0).any():
         line = rows[int(np.argmin(table[:, 0]))].line
@@ -97,7 +101,9 @@ def write_crazyswarm(plan: Plan, folder: Path, version: Literal[1, 2] = 2) -> No
     _check_ours(folder)
     stems = file_stems(plan.names, identifiers=True)
     if version == 1:  # it knows drones by number alone
-        numbered = all(stem[:2] == "cf" and stem[2:].isdigit() and stem[2:3] != "0" for stem in stems)
+        numbered = all(
+            stem[:2] == "cf" and stem[2:].isdigit() and stem[2:3] != "0" for stem in stems
+        )
         stems = stems if numbered else [f"cf{k + 1}" for k in range(len(stems))]
     times, coefficients = pieces_of(plan)
     end, too_long = plan.flock_time or 1.0, []
@@ -120,7 +126,9 @@ def _check_ours(folder: Path) -> None:
     config = folder / CONFIG
     ours = config.is_file() and read_text(config).startswith(SIGNATURE)
     if not ours and (config.exists() or any(folder.glob("*.csv"))):
-        raise InputError(f"{folder} holds CSV files or a {CONFIG} that are not an export; choose another folder")
+        raise InputError(
+            f"{folder} holds CSV files or a {CONFIG} that are not an export; choose another folder"
+        )
 
 
 def _rows(start: Floats, times: Floats, coefficients: Floats, end: float) -> Floats:
@@ -158,13 +166,22 @@ def _config(stems: list[str], starts: Floats, version: int) -> str:
             }
             for number, (stem, start) in drones
         }
-        tracking = {"tracking": "librigidbodytracker", "marker": "default_single_marker", "dynamics": "default"}
+        tracking = {
+            "tracking": "librigidbodytracker",
+            "marker": "default_single_marker",
+            "dynamics": "default",
+        }
         battery = {"voltage_warning": 3.8, "voltage_critical": 3.7}
         document = {
             "fileversion": 3,
             "robots": robots,
-            "robot_types": {"cf21": {"motion_capture": tracking, "big_quad": False, "battery": battery}},
-            "all": {"firmware_params": {"commander": {"enHighLevel": 1}}, "reference_frame": "world"},
+            "robot_types": {
+                "cf21": {"motion_capture": tracking, "big_quad": False, "battery": battery}
+            },
+            "all": {
+                "firmware_params": {"commander": {"enHighLevel": 1}},
+                "reference_frame": "world",
+            },
         }
     body = yaml.safe_dump(document, sort_keys=False, default_flow_style=None)
     return f"{SIGNATURE} Radio settings and types are placeholders: set your own.\n{body}"

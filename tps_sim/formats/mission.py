@@ -38,15 +38,21 @@ def mission_document(given: dict[str, Any], place: str) -> dict[str, Any]:
     """Crazyflies with the strictest of the agents' limits, and R_col twice the largest radius."""
     mission = validated(_Mission, given, file=place)
     if mission.obstacles:
-        raise InputError(f"{place} has {len(mission.obstacles)} obstacles, and TPS plans only in free space")
+        raise InputError(
+            f"{place} has {len(mission.obstacles)} obstacles, and TPS plans only in free space"
+        )
 
     def each(key: str) -> list[Any]:
         values = []
         for k, agent in enumerate(mission.agents):
-            kinds = [mission.quadrotors.get(kind or "") for kind in (agent.type, agent.name, "default")]
+            kinds = [
+                mission.quadrotors.get(kind or "") for kind in (agent.type, agent.name, "default")
+            ]
             if agent.type and not kinds[0]:
                 raise InputError(f"{place}: agents[{k}].type, {agent.type!r}, is not in quadrotors")
-            values.append(getattr(agent, key) or getattr(next(filter(None, kinds), None), key, None))
+            values.append(
+                getattr(agent, key) or getattr(next(filter(None, kinds), None), key, None)
+            )
             if values[-1] is None:
                 raise InputError(f"{place}: neither agents[{k}] nor its quadrotor gives {key}")
         return values

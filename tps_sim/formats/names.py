@@ -16,9 +16,13 @@ def file_stems(names: Sequence[str], identifiers: bool) -> list[str]:
     allowed = r"[^A-Za-z0-9_]+" if identifiers else r"[^A-Za-z0-9_ -]+"
     wanted = []
     for name in names:
-        plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+        plain = "".join(
+            c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c)
+        )
         stem = re.sub(allowed, "_", plain)[:60].strip(" _-") or "drone"
-        wanted.append(f"cf{stem}" if RESERVED.fullmatch(stem) or (identifiers and stem[0].isdigit()) else stem)
+        wanted.append(
+            f"cf{stem}" if RESERVED.fullmatch(stem) or (identifiers and stem[0].isdigit()) else stem
+        )
     stems, taken = list(wanted), set()
     repeats: dict[str, int] = {}
     for k in sorted(range(len(names)), key=lambda k: wanted[k] != names[k]):  # sound names first

@@ -55,7 +55,9 @@ def _from_workbook(path: Path, spec: PointFile) -> Points:
             f"{path} has points on the sheets {', '.join(filled)}; say {{file: ..., sheet: ...}}"
         )
     title = spec.sheet or next(iter(filled or sheets), "")
-    return points_from_rows(sheets.get(title, []), f"{path}, sheet {title}", "", spec.decimal, spec.unit)
+    return points_from_rows(
+        sheets.get(title, []), f"{path}, sheet {title}", "", spec.decimal, spec.unit
+    )
 
 
 def _from_npy(path: Path) -> Points:
@@ -64,8 +66,12 @@ def _from_npy(path: Path) -> Points:
     except Exception as error:  # a damaged header raises whatever Python's parser does
         raise InputError(f"{path} is not a .npy array of numbers: {error}") from None
     if array.dtype.kind not in "iuf" or array.ndim != 2 or array.shape[1] != 3:
-        raise InputError(f"{path} must be real numbers of shape (n, 3), not {array.dtype} {array.shape}")
+        raise InputError(
+            f"{path} must be real numbers of shape (n, 3), not {array.dtype} {array.shape}"
+        )
     broken = np.flatnonzero(~np.isfinite(array).all(axis=1))
     if len(broken):
-        raise InputError(f"{path}: row {broken[0]} is {array[broken[0]].tolist()}, which is not finite")
+        raise InputError(
+            f"{path}: row {broken[0]} is {array[broken[0]].tolist()}, which is not finite"
+        )
     return Points(np.array(array, float))

@@ -107,4 +107,6 @@ def opened_zip(path: Path, limit: int) -> Iterator[zipfile.ZipFile]:
                 )
             yield archive
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
-        raise InputError(f"{path} is damaged, or not a {path.suffix or 'zip'} file: {error}") from None
+        raise InputError(
+            f"{path} is damaged, or not a {path.suffix or 'zip'} file: {error}"
+        ) from None

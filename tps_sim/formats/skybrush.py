@@ -28,7 +28,9 @@ def write_skybrush(plan: Plan, path: Path, rate: float = 4.0) -> None:
     caps.check_length(plan.flock_time)
     count = math.ceil((plan.flock_time + 5e-4) * rate) + 1
     if count * len(plan.names) * ROW_BYTES > caps.MAX_RESULT_BYTES:
-        raise InputError(f"the show would pass the limit of {caps.MAX_RESULT_BYTES >> 20:,} MiB; lower the rate")
+        raise InputError(
+            f"the show would pass the limit of {caps.MAX_RESULT_BYTES >> 20:,} MiB; lower the rate"
+        )
     times = np.round(np.arange(count) * 1000 / rate).astype(int).tolist()
     positions = np.stack([plan.at(t / 1000).position for t in times], axis=1)
     with atomic_file(path) as scratch, zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED) as show:
@@ -47,7 +49,11 @@ def read_skybrush(path: Path) -> dict[str, Floats]:
         caps.check_count(len(show.infolist()), str(path))
         for member in sorted(show.infolist(), key=lambda member: natural_key(member.filename)):
             name, place = PurePosixPath(member.filename), f"{path}, {member.filename}"
-            if member.is_dir() or "__MACOSX" in name.parts or name.name in (".DS_Store", "Thumbs.db"):
+            if (
+                member.is_dir()
+                or "__MACOSX" in name.parts
+                or name.name in (".DS_Store", "Thumbs.db")
+            ):
                 continue
             if name.suffix.lower() != ".csv":
                 raise InputError(f"{place}: a Skybrush show holds only one CSV a drone")
@@ -63,13 +69,17 @@ def _track(text: str, place: str) -> Floats:
     rows, delimiter = text_rows(text, place, 10_000_000)
     width = len(rows[0].cells) if rows else 0
     if rows and numbers_in(rows[0]) == 0:
-        if not KNOWN_HEADER.fullmatch(re.sub(r"[\s_\[\]()]", "", ",".join(map(str, rows[0].cells)).lower())):
+        if not KNOWN_HEADER.fullmatch(
+            re.sub(r"[\s_\[\]()]", "", ",".join(map(str, rows[0].cells)).lower())
+        ):
             raise InputError(f"{place}, line {rows[0].line}: the header should be {HEADER}")
         rows = rows[1:]
     if not rows:
         raise InputError(f"{place} has no samples")
     if wide := next((row for row in rows if len(row.cells) > max(width, 7)), None):
-        raise InputError(f"{place}, line {wide.line}: {len(wide.cells)} cells, but there are {width} columns")
+        raise InputError(
+            f"{place}, line {wide.line}: {len(wide.cells)} cells, but there are {width} columns"
+        )
     samples = np.array(parse_numbers(rows, [0, 1, 2, 3], place, delimiter)) / [1000, 1, 1, 1]
     backward = np.flatnonzero(np.diff(samples[:, 0]) <= 0)
     if len(backward):

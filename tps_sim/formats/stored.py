@@ -72,13 +72,21 @@ def write_record(record: BaseModel, path: Path) -> None:
 def write_plan(plan: Plan, path: Path) -> None:
     """One drone a line. The same scenario always gives the same bytes."""
     legs = [
-        {"target": leg[:3], **dict(zip(LEG_KEYS, leg[3:], strict=True))} for leg in plan.legs.tolist()
+        {"target": leg[:3], **dict(zip(LEG_KEYS, leg[3:], strict=True))}
+        for leg in plan.legs.tolist()
     ]
     drones = (
-        json.dumps({"name": name, "start": start, "legs": legs[plan.first_leg[k] : plan.first_leg[k + 1]]})
+        json.dumps(
+            {"name": name, "start": start, "legs": legs[plan.first_leg[k] : plan.first_leg[k + 1]]}
+        )
         for k, (name, start) in enumerate(zip(plan.names, plan.starts.tolist(), strict=True))
     )
-    head = {"format": FORMAT, "r_col": plan.r_col, "safety_factor": plan.safety_factor, "vertical_stretch": plan.vertical_stretch}
+    head = {
+        "format": FORMAT,
+        "r_col": plan.r_col,
+        "safety_factor": plan.safety_factor,
+        "vertical_stretch": plan.vertical_stretch,
+    }
     text = json.dumps(head)[:-1] + ', "drones": [\n' + ",\n".join(drones) + "\n]}\n"
     path.write_text(text, encoding="ascii")
 
@@ -87,7 +95,11 @@ def load_plan(path: str | Path) -> Plan:
     """Read a plan.json, or the one in a folder. It is not verified: `tps-sim check` does that."""
     path = Path(path) / PLAN if Path(path).is_dir() else Path(path)
     stored = validated(_PlanFile, read_document(path), file=path)
-    legs = [[*leg.target, *(getattr(leg, key) for key in LEG_KEYS)] for drone in stored.drones for leg in drone.legs]
+    legs = [
+        [*leg.target, *(getattr(leg, key) for key in LEG_KEYS)]
+        for drone in stored.drones
+        for leg in drone.legs
+    ]
     plan = Plan(
         tuple(drone.name for drone in stored.drones),
         np.array([drone.start for drone in stored.drones]),
@@ -100,7 +112,9 @@ def load_plan(path: str | Path) -> Plan:
     table, owner = plan.leg_table, np.repeat(np.arange(len(plan.names)), np.diff(plan.first_leg))
     early = table[1:, DEPART] < table[:-1, DEPART] + table[:-1, DURATION] - 1e-9
     for k in np.flatnonzero(early & (owner[1:] == owner[:-1])):
-        raise InputError(f"{path}: drone {plan.names[owner[k]]} departs at {table[k + 1, DEPART]:g} s, before its leg before that ends")
+        raise InputError(
+            f"{path}: drone {plan.names[owner[k]]} departs at {table[k + 1, DEPART]:g} s, before its leg before that ends"
+        )
     return plan
 
 
@@ -145,8 +159,12 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
     }
     for name, wanted in shapes.items():
         array = arrays.get(name)
-        if array is not None and (array.shape != wanted or (name != "names" and array.dtype.kind not in "iuf")):
-            raise InputError(f"{path}: {name} should be numbers of shape {wanted}, not {array.dtype} {array.shape}")
+        if array is not None and (
+            array.shape != wanted or (name != "names" and array.dtype.kind not in "iuf")
+        ):
+            raise InputError(
+                f"{path}: {name} should be numbers of shape {wanted}, not {array.dtype} {array.shape}"
+            )
     if not (np.isfinite(arrays["t"]).all() and (np.diff(arrays["t"]) > 0).all()):
         raise InputError(f"{path}: t must increase")
     return arrays

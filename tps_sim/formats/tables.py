@@ -48,7 +48,8 @@ def points_from_rows(
         if len(row.cells) > layout.width:
             raise InputError(
                 f"{place}, line {row.line}: {len(row.cells)} cells, but the table has "
-                f"{layout.width} columns" + ("; is a comma a decimal mark too?" * (delimiter == ","))
+                f"{layout.width} columns"
+                + ("; is a comma a decimal mark too?" * (delimiter == ","))
             )
     stated = set(layout.units) - {None}
     if unit and {UNITS[str(each)] for each in stated} - {UNITS[unit]}:
@@ -87,7 +88,9 @@ def _layout(rows: list[Row], place: str) -> tuple[_Layout, list[Row]]:
             continue
         if numbers_in(row) >= 2:
             if later := next((r for r in rows[k + 1 : k + 20] if _header(r, place)), None):
-                raise InputError(f"{place}, line {row.line}: numbers above the header on line {later.line}")
+                raise InputError(
+                    f"{place}, line {row.line}: numbers above the header on line {later.line}"
+                )
             if unknown:
                 break
             return _without_header(rows[k:], place), rows[k:]
@@ -95,7 +98,9 @@ def _layout(rows: list[Row], place: str) -> tuple[_Layout, list[Row]]:
             unknown = row  # not a title: perhaps the header of other columns than x, y and z
     if unknown:
         found = ", ".join(map(_text, unknown.cells[:8]))
-        raise InputError(f"{place}, line {unknown.line}: the header needs x, y and z, but has {found}")
+        raise InputError(
+            f"{place}, line {unknown.line}: the header needs x, y and z, but has {found}"
+        )
     raise InputError(f"{place} has no points")
 
 
@@ -113,10 +118,16 @@ def _header(row: Row, place: str) -> _Layout | None:
     found.sort(key=lambda each: each[1][1])
     axes, units = [column for column, _ in found], [match[2] or match[3] for _, match in found]
     if strange := [unit for unit in units if unit and unit not in UNITS]:
-        raise InputError(f"{place}, line {row.line}: unknown unit {strange[0]!r}; use m, cm, mm, km, ft or in")
+        raise InputError(
+            f"{place}, line {row.line}: unknown unit {strange[0]!r}; use m, cm, mm, km, ft or in"
+        )
     words = [re.sub(r"[ _-]", "", text) for text in headings]
     name = next((words.index(word) for word in NAME_HEADINGS if word in words), None)
-    unused = [_text(row.cells[k]) for k, word in enumerate(words) if k not in (*axes, name) and word and word not in COLOURS]
+    unused = [
+        _text(row.cells[k])
+        for k, word in enumerate(words)
+        if k not in (*axes, name) and word and word not in COLOURS
+    ]
     if unused:
         logging.getLogger("tps_sim").warning(f"{place}: unused columns: {', '.join(unused)}")
     return _Layout(axes, units, name, len(headings))
@@ -148,7 +159,9 @@ def _without_header(rows: list[Row], place: str) -> _Layout:
             "are x, y and z; add a header such as name,x,y,z"
         )
     if width == 7 and not all(_text(c).isdigit() and int(_text(c)) < 256 for c in first[-3:]):
-        raise InputError(f"{place}, line {rows[0].line}: 7 columns, no header and no colour; add a header")
+        raise InputError(
+            f"{place}, line {rows[0].line}: 7 columns, no header and no colour; add a header"
+        )
     return _Layout([axis, axis + 1, axis + 2], [None] * 3, name, len(first))
 
 
@@ -161,5 +174,7 @@ def _names(rows: list[Row], column: int, place: str) -> list[str] | None:
         if not name:
             raise InputError(f"{place}, line {row.line}: the name is empty")
         if lines.setdefault(name, row.line) != row.line:
-            raise InputError(f"{place}, line {row.line}: the name {name!r} is on line {lines[name]} too")
+            raise InputError(
+                f"{place}, line {row.line}: the name {name!r} is on line {lines[name]} too"
+            )
     return names

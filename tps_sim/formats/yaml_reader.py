@@ -17,7 +17,7 @@ WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 WORDS_FOR_FLOATS = {".nan": "nan", ".inf": "inf", "+.inf": "inf", "-.inf": "-inf"}
 INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
 FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
-TAGS = {None, "!", *(f"tag:yaml.org,2002:{t}" for t in "str int float bool null seq map".split())}
+TAGS = {None, "!", *(f"tag:yaml.org,2002:{t}" for t in ["str", "int", "float", "bool", "null", "seq", "map"])}
 
 
 def parse_yaml(text: str, place: str) -> Any:
@@ -65,7 +65,9 @@ class _Builder:
             self._finish(_Open(value, event.anchor, depth=0))
         elif isinstance(event, yaml.CollectionStartEvent):
             self._check_depth(1)
-            self._open.append(_Open({} if isinstance(event, yaml.MappingStartEvent) else [], event.anchor))
+            self._open.append(
+                _Open({} if isinstance(event, yaml.MappingStartEvent) else [], event.anchor)
+            )
         elif isinstance(event, yaml.CollectionEndEvent):
             node = self._open.pop()
             if node.merged:
@@ -80,7 +82,9 @@ class _Builder:
         node = self._anchors[anchor]
         self._aliased += node.size
         if self._aliased > caps.MAX_YAML_ALIAS_NODES:
-            raise ValueError(f"aliases expand past the limit of {caps.MAX_YAML_ALIAS_NODES:,} nodes")
+            raise ValueError(
+                f"aliases expand past the limit of {caps.MAX_YAML_ALIAS_NODES:,} nodes"
+            )
         self._check_depth(node.depth)
         self._finish(node)
 
@@ -89,7 +93,11 @@ class _Builder:
             raise ValueError(f"nested deeper than the limit of {caps.MAX_YAML_DEPTH} levels")
 
     def _expects_key(self) -> bool:
-        return bool(self._open) and isinstance(self._open[-1].value, dict) and self._open[-1].key is None
+        return (
+            bool(self._open)
+            and isinstance(self._open[-1].value, dict)
+            and self._open[-1].key is None
+        )
 
     def _in_names(self) -> bool:
         """The entries of a top-level `names` stay as they were typed, 007 for one."""

@@ -8,7 +8,7 @@ import numpy as np
 from tps_sim.arrays import Floats
 from tps_sim.jit import inlined, kernel
 from tps_sim.state import QUATERNION
-from tps_sim.vectors import rows, Vec, load, norm2, store, sub
+from tps_sim.vectors import Vec, load, norm2, rows, store, sub
 
 # Columns of the record. WORST is the squared tracking error; DWELL, the seconds at the target.
 LAST, TIME, WORST, AIRBORNE, DWELL, FATE, FATE_TIME = 0, 3, 4, 5, 6, 7, 8

@@ -92,7 +92,9 @@ class Monitor:
         stretched, stretched_pairs = make_separation(
             count if vertical_stretch > 1 else 0, r_col, r_col, r_col, 1 / vertical_stretch
         )
-        fates = make_health(count, targets, due, tolerance or default_tolerance(r_col), span, ground)
+        fates = make_health(
+            count, targets, due, tolerance or default_tolerance(r_col), span, ground
+        )
         self._watch, self._pairs = Watch(plain, stretched, fates), (pairs, stretched_pairs)
         self._stretch = vertical_stretch
         self._state = np.zeros((count, 7))
@@ -118,7 +120,9 @@ class Monitor:
         if np.shape(position) != (n, 3) or (reference is not None and planned.shape != (n, 3)):
             raise InputError(f"positions and references must have the shape ({n}, 3)")
         if not math.isfinite(t) or t <= self._now:
-            raise InputError(f"time must increase from sample to sample, but {t} follows {self._now}")
+            raise InputError(
+                f"time must increase from sample to sample, but {t} follows {self._now}"
+            )
         state[:, :3] = position
         if quaternion is not None:
             state[:, 3:] = quaternion
@@ -205,12 +209,18 @@ class Monitor:
             *((when[k], k, "diverged") for k in np.flatnonzero(fate == health.DIVERGED)),
             *((when[k], k, "crashed") for k in np.flatnonzero(fate == health.CRASHED)),
             *((self._now, k, "stranded") for k in unarrived(fates)),
-            *((row[WHEN], k, "collided") for row in pairs[pairs[:, LEAST] < fates.span**2] for k in row[:2]),
+            *(
+                (row[WHEN], k, "collided")
+                for row in pairs[pairs[:, LEAST] < fates.span**2]
+                for k in row[:2]
+            ),
         ]
         losses: dict[int, Loss] = {}
         for time, k, cause in sorted(events):
             drone = int(k)
-            losses.setdefault(drone, Loss(drone=drone, name=self._names[drone], cause=cause, time=time))
+            losses.setdefault(
+                drone, Loss(drone=drone, name=self._names[drone], cause=cause, time=time)
+            )
         return list(losses.values())
 
 

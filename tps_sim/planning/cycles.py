@@ -66,7 +66,9 @@ def untangle(conflicts: Conflicts) -> tuple[list[Convoy], list[int]]:
     graph = _graph(hard, straight)
     for tangle in _tangles(graph):
         if solve(tangle) is None:
-            straight[tangle[feedback_vertices(graph[tangle][:, tangle], reluctance[tangle])]] = False
+            straight[tangle[feedback_vertices(graph[tangle][:, tangle], reluctance[tangle])]] = (
+                False
+            )
     for drone in np.flatnonzero(~straight)[:MOST_PARDONS]:
         straight[drone] = True  # if delays solve the cycles that it brings back
         straight[drone] = all(solve(tangle) for tangle in _tangles(_graph(hard, straight)))

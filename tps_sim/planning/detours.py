@@ -82,7 +82,9 @@ class _Router:
         """Give the drone a detour. Returns the drones that lost their routes to make room."""
         flock = self._graph, self.routes, drone
         least, cheapest = math.inf, None
-        reach = self._reach * 1.2 ** self._graph.version[drone]  # farther, each time it is displaced
+        reach = (
+            self._reach * 1.2 ** self._graph.version[drone]
+        )  # farther, each time it is displaced
         for _ in range(ROUNDS):
             options, moving = candidate_detours(
                 self.routes.points[drone],

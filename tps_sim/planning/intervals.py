@@ -89,7 +89,9 @@ def _late_collision(p: Path, q: Path, s: float, t: float, half: float, clearance
 
 
 @kernel
-def _collides(p: Path, q: Path, delay: float, window: tuple[float, float], clearance: float) -> bool:
+def _collides(
+    p: Path, q: Path, delay: float, window: tuple[float, float], clearance: float
+) -> bool:
     """The opposite of the paper's CollisionFree, in continuous time, within a window of p's."""
     now, stop = max(window[0], delay), min(window[1], delay + q.profile.duration)
     changes = (

@@ -66,7 +66,12 @@ def _assign(
     avoid: Floats,
     source: Ints,
 ) -> None:
-    pairs, bounds, exact, links = conflicts.pairs, conflicts.bounds, conflicts.exact, neighbours.links
+    pairs, bounds, exact, links = (
+        conflicts.pairs,
+        conflicts.bounds,
+        conflicts.exact,
+        neighbours.links,
+    )
     for path in order:
         count, delay = 0, 0.0
         for link in range(neighbours.first[path], neighbours.first[path + 1]):

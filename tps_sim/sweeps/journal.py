@@ -38,7 +38,9 @@ def journal(
         yield [], lambda _: None
         return
     if (folder / SUMMARY).exists():
-        raise InputError(f"{folder} holds a run, whose report a sweep would replace; choose another folder")
+        raise InputError(
+            f"{folder} holds a run, whose report a sweep would replace; choose another folder"
+        )
     path, digests = folder / JOURNAL, {key: digest(value) for key, value in settings.items()}
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -76,6 +78,8 @@ def _resume(path: Path, digests: dict[str, str]) -> list[Trial]:
         try:
             trials.append(Trial.model_validate_json(line))
         except ValidationError:
-            raise InputError(f"{path}, line {number} is damaged; delete the line to fly it again") from None
+            raise InputError(
+                f"{path}, line {number} is damaged; delete the line to fly it again"
+            ) from None
     os.truncate(path, len(whole))
     return trials

@@ -61,7 +61,11 @@ def sweep(
 
 
 def run_study(
-    study: Study, jobs: int | None, scheduler: str | None, out: Path | None, progress: Progress | None
+    study: Study,
+    jobs: int | None,
+    scheduler: str | None,
+    out: Path | None,
+    progress: Progress | None,
 ) -> SweepResult:
     if jobs is not None and (jobs < 1 or scheduler):
         raise InputError("jobs must be 1 or more, and is for local workers, not for a scheduler")
@@ -73,7 +77,10 @@ def run_study(
         flown: dict[Key, dict[int, Trial]] = {key: {} for key in cases}
         for trial in earlier:
             flown.get((trial.value, trial.safety_factor), {})[trial.trial] = trial
-        work = [(case, [k for k in range(study.trials) if k not in flown[key]]) for key, case in cases.items()]
+        work = [
+            (case, [k for k in range(study.trials) if k not in flown[key]])
+            for key, case in cases.items()
+        ]
         total, done = study.trials * len(cases), sum(map(len, flown.values()))
         if done:
             logging.getLogger("tps_sim").info(f"Resuming: {done:,} of {total:,} trials are flown.")
@@ -129,7 +136,9 @@ def _concluded(
     out: Path | None,
 ) -> SweepResult:
     rows = [
-        _row((value, factor), cases, refusals, flown) for value in study.scenarios for factor in study.factors
+        _row((value, factor), cases, refusals, flown)
+        for value in study.scenarios
+        for factor in study.factors
     ]
     trials = [trial for each in flown.values() for trial in each]
     chosen = statistics.recommend(rows, study.risk)
@@ -138,9 +147,13 @@ def _concluded(
         str(value): statistics.recommend([row for row in rows if row.value == value], study.risk)
         for value in study.scenarios
     }
-    worst = sorted((trial for trial in trials if trial.safety_factor == chosen), key=statistics.badness)
+    worst = sorted(
+        (trial for trial in trials if trial.safety_factor == chosen), key=statistics.badness
+    )
     rechecks = [
-        Recheck(sweep=trial, pybullet=fly_trials(case._replace(engine="pybullet"), [trial.trial])[0])
+        Recheck(
+            sweep=trial, pybullet=fly_trials(case._replace(engine="pybullet"), [trial.trial])[0]
+        )
         for trial in (worst[:RECHECKS] if study.engine == "fast" else [])
         for case in [cases[trial.value, trial.safety_factor]]
     ]
@@ -152,7 +165,11 @@ def _concluded(
         chosen, by_value = None, dict.fromkeys(by_value)
 
     def replay(among: list[Trial]) -> str | None:
-        return study.replay_command(min(among, key=statistics.badness), out and out / stored.SWEEP) if among else None
+        return (
+            study.replay_command(min(among, key=statistics.badness), out and out / stored.SWEEP)
+            if among
+            else None
+        )
 
     base = next(iter(study.scenarios.values()))
     summary = SweepSummary(
@@ -192,5 +209,7 @@ def _write(result: SweepResult, out: Path) -> None:
         with (scratch / stored.TRIALS).open("w", newline="", encoding="utf-8") as stream:
             table = csv.DictWriter(stream, Trial.model_fields)
             table.writeheader()
-            table.writerows(dict(t) | {"value": spreadsheet_text(t.value or "")} for t in result.trials)
+            table.writerows(
+                dict(t) | {"value": spreadsheet_text(t.value or "")} for t in result.trials
+            )
         write_sweep_report(result, scratch)

@@ -14,7 +14,9 @@ PERCENTILES = (5, 25, 50, 75, 95)
 
 def upper_bound(failures: int, trials: int) -> float:
     """Clopper and Pearson's exact one-sided bound on the probability of a failure."""
-    return float(betaincinv(failures + 1, trials - failures, CONFIDENCE)) if failures < trials else 1.0
+    return (
+        float(betaincinv(failures + 1, trials - failures, CONFIDENCE)) if failures < trials else 1.0
+    )
 
 
 def trials_needed(risk: float) -> int:
@@ -30,7 +32,9 @@ def badness(trial: Trial) -> tuple[bool, float, int]:
 def flown_row(trials: Sequence[Trial], flock_time: float, quickest: float) -> Row:
     failures = sum(trial.verdict != "safe" for trial in trials)
     separations = [trial.min_separation for trial in trials if trial.min_separation is not None]
-    spread = {str(p): float(np.percentile(separations, p)) for p in PERCENTILES} if separations else None
+    spread = (
+        {str(p): float(np.percentile(separations, p)) for p in PERCENTILES} if separations else None
+    )
     return Row(
         safety_factor=trials[0].safety_factor,
         value=trials[0].value,
@@ -63,10 +67,16 @@ def conclusion(rows: Sequence[Row], chosen: float | None, risk: float) -> str:
     flown = [row for row in rows if row.plannable]
     accepted = f"the accepted risk of {100 * risk:g} %"
     if not flown:
-        return f"No safety factor can be recommended, because none could be planned: {rows[0].reason}."
+        return (
+            f"No safety factor can be recommended, because none could be planned: {rows[0].reason}."
+        )
     if chosen is not None:
-        row = max((row for row in rows if row.safety_factor == chosen), key=lambda row: row.failures)
-        lowest = " It is the smallest factor tried." * (chosen == min(r.safety_factor for r in rows) > 1)
+        row = max(
+            (row for row in rows if row.safety_factor == chosen), key=lambda row: row.failures
+        )
+        lowest = " It is the smallest factor tried." * (
+            chosen == min(r.safety_factor for r in rows) > 1
+        )
         return f"Use a safety factor of {chosen:g}: {_evidence(row)}, which is under {accepted}.{lowest}"
     if flown[0].trials < trials_needed(risk):
         return (

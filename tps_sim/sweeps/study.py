@@ -38,7 +38,9 @@ class Study:
         """All that decides the trials. The risk decides only what is concluded from them."""
         ignored: Any = {"name": True, "description": True, "safety": {"safety_factor"}}
         return {
-            "scenario": [s.model_dump(mode="json", exclude=ignored) for s in self.scenarios.values()],
+            "scenario": [
+                s.model_dump(mode="json", exclude=ignored) for s in self.scenarios.values()
+            ],
             "vary": [self.vary, list(self.scenarios)],
             "safety factors": self.factors,
             "trials": self.trials,
@@ -81,11 +83,15 @@ def design(
     engine: Engine,
 ) -> Study:
     if not 1e-9 <= risk < 1:
-        raise InputError(f"the risk is a probability between 0 and 1, such as 0.01 for 1 %, not {risk:g}")
+        raise InputError(
+            f"the risk is a probability between 0 and 1, such as 0.01 for 1 %, not {risk:g}"
+        )
     trials = trials_needed(risk) if trials is None else trials
     if trials < 1 or not len(factors):
         raise InputError("a sweep needs at least one trial and one safety factor")
-    factors = sorted({validated(Safety, {"safety_factor": float(f)}).safety_factor for f in factors})
+    factors = sorted(
+        {validated(Safety, {"safety_factor": float(f)}).safety_factor for f in factors}
+    )
     key, values = vary or (None, [None])
     if key in (SWEPT, "safety", "world.seed"):
         raise InputError(f"{key} cannot be varied: the sweep sets it for each trial")

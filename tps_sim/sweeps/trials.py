@@ -81,7 +81,9 @@ def fly_all(
         return
     # The fused engine lets go of the GIL; the others need processes.
     backend = "threading" if all(case.fused for case in cases) else "loky"
-    pool = Parallel(jobs or -1, backend=backend, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+    pool = Parallel(
+        jobs or -1, backend=backend, return_as="generator_unordered", batch_size=1, max_nbytes=None
+    )
     yield from pool(delayed(fly_trials)(cases[k], numbers) for k, numbers in batches)
 
 
@@ -100,7 +102,9 @@ def _on_cluster(
     try:
         from distributed import Client, as_completed
     except ImportError:
-        raise InputError('--scheduler needs Dask: run pip install ".[dask]" in the checkout') from None
+        raise InputError(
+            '--scheduler needs Dask: run pip install ".[dask]" in the checkout'
+        ) from None
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -114,9 +118,13 @@ def _on_cluster(
         except ImportError:
             found = {"none"}
         if found != {__version__}:
-            raise InputError(f"every worker needs tps-sim {__version__}, but they have {', '.join(sorted(found))}")
+            raise InputError(
+                f"every worker needs tps-sim {__version__}, but they have {', '.join(sorted(found))}"
+            )
         # As tasks, not scattered data, the cases outlive the loss of a worker.
         shared = [client.submit(pickle.loads, pickle.dumps(case), pure=False) for case in cases]
-        futures = [client.submit(fly_trials, shared[k], numbers, pure=False) for k, numbers in batches]
+        futures = [
+            client.submit(fly_trials, shared[k], numbers, pure=False) for k, numbers in batches
+        ]
         for future in as_completed(futures, loop=client.loop):
             yield future.result()

@@ -1,0 +1,1 @@
+"""Videos drawn from a log, and the live view."""

@@ -1,0 +1,4 @@
+from tps_sim.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,120 @@
+"""The commands that read stored flights and other tools' files."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from tps_sim.cli import options as opt
+from tps_sim.cli.terminal import complain, progress_bar, say, say_answer, say_facts
+from tps_sim.errors import InputError
+from tps_sim.text import counted
+
+
+class ExportFormat(StrEnum):
+    skybrush = "skybrush"
+    crazyswarm = "crazyswarm"
+
+
+def video(
+    run_dir: Annotated[Path, Argument(metavar="RUN_DIR", help="The folder that `run` wrote.")],
+    out: Annotated[
+        Path | None, Option(help="An .mp4 or .gif file; by default in the run's folder.")
+    ] = None,
+    gif: opt.Gif = False,
+    camera: opt.VideoCamera = None,
+    size: opt.VideoSize = None,
+    fps: opt.VideoRate = None,
+    speed: opt.VideoSpeed = None,
+) -> None:
+    """Draw a video from a run's log, without flying again."""
+    from tps_sim.formats.stored import load_run
+    from tps_sim.video.render import write_video
+
+    gif = gif or (out is not None and out.suffix.lower() == ".gif")
+    settings = opt.video_settings(gif, camera, size, fps, speed)
+    result, path = load_run(run_dir), out or run_dir / settings.file_name
+    with progress_bar("Drawing the video") as progress:
+        write_video(result, path, settings, progress)
+    say(f"Wrote {path}")
+
+
+def export(
+    run_dir: Annotated[
+        Path, Argument(metavar="RUN_DIR", help="A folder with a plan.json, or that file.")
+    ],
+    kind: Annotated[ExportFormat, Option("--format", help="What the drones take.")],
+    out: Annotated[Path, Option(help="A .zip file for skybrush, a folder for crazyswarm.")],
+    rate: Annotated[float | None, Option(help="For skybrush: rows a second; 4 by default.")] = None,
+    crazyswarm_version: Annotated[
+        int | None,
+        Option(min=1, max=2, help="For crazyswarm: whose crazyflies.yaml; 2 by default."),
+    ] = None,
+) -> None:
+    """Write a plan as the files that drones take."""
+    from tps_sim.formats.crazyswarm import write_crazyswarm
+    from tps_sim.formats.skybrush import write_skybrush
+    from tps_sim.formats.stored import SUMMARY, load_plan, read_document
+
+    skybrush = kind is ExportFormat.skybrush
+    if (crazyswarm_version if skybrush else rate) is not None:
+        raise InputError("--rate is for skybrush, and --crazyswarm-version for crazyswarm")
+    if skybrush and out.suffix.lower() != ".zip":
+        raise InputError(f"--out {out}: a Skybrush show is a .zip file")
+    plan = load_plan(run_dir)
+    if (run_dir / SUMMARY).is_file() and (
+        verdict := read_document(run_dir / SUMMARY).get("verdict")
+    ) != "safe":
+        complain(f"Warning: this plan was flown, and the verdict was {verdict}.", "yellow")
+    if skybrush:
+        write_skybrush(plan, out, 4.0 if rate is None else rate)
+    else:
+        write_crazyswarm(plan, out, 1 if crazyswarm_version == 1 else 2)
+    say(f"Wrote {out}")
+
+
+def check(
+    file: Annotated[
+        Path,
+        Argument(
+            metavar="FILE",
+            help="A Skybrush zip, a folder of Crazyswarm trajectories, a plan.json or a flight.npz.",
+        ),
+    ],
+    r_col: Annotated[
+        float | None, Option(help="The collision radius, m. A plan or a log has its own.")
+    ] = None,
+    relative: Annotated[
+        bool,
+        Option(
+            "--relative", help="Move Crazyswarm trajectories over their drones in crazyflies.yaml."
+        ),
+    ] = False,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Run the monitor on trajectories that this or another tool made."""
+    from tps_sim import checking
+    from tps_sim.reports.wording import flight_facts, verdict_sentence
+
+    with progress_bar("Checking") as progress:
+        found = checking.check(file, r_col, relative, progress)
+    for warning in found.warnings:
+        complain(f"Warning: {warning}", "yellow")
+    if as_json:
+        print(found.model_dump_json())
+    else:
+        say_answer(verdict_sentence(found), found.verdict == "safe")
+        say_facts(
+            [
+                (
+                    "Checked",
+                    f"{counted(found.drones, 'drone')} for {found.duration:.1f} s ({found.kind})",
+                ),
+                *flight_facts(found),
+                ("Peak speed", f"{found.peak_speed:.2f} m/s"),
+                ("Peak acceleration", f"{found.peak_acceleration:.2f} m/s^2"),
+            ]
+        )
+    raise typer.Exit(0 if found.verdict == "safe" else 1)

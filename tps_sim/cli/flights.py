@@ -1,0 +1,135 @@
+"""The commands that lead to one flight."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tps_sim.cli import options as opt
+from tps_sim.cli.terminal import progress_bar, say_answer, say_facts, working
+from tps_sim.errors import InputError
+from tps_sim.text import counted, suggestion
+
+
+def scenarios(name: Annotated[str | None, typer.Argument(metavar="NAME")] = None) -> None:
+    """List the built-in scenarios, or print one as YAML to edit."""
+    from tps_sim.formats.yaml_reader import parse_yaml
+    from tps_sim.scenarios.catalogue import builtin_names, builtin_text
+
+    if name is None:
+        facts = [(n, parse_yaml(builtin_text(n) or "", n)["description"]) for n in builtin_names()]
+        say_facts(facts)
+    elif text := builtin_text(name):
+        print(text, end="")
+    else:
+        raise InputError(
+            f"there is no built-in scenario {name!r}; {suggestion(name, builtin_names())}"
+        )
+
+
+def plan(
+    scenario: opt.ScenarioName = None,
+    starts: opt.Starts = None,
+    targets: opt.Targets = None,
+    out: opt.Out = None,
+    seed: opt.Seed = None,
+    sf: opt.SafetyFactor = None,
+    settings: opt.Settings = None,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Plan a scenario, verify the plan, and write plan.json."""
+    import tps_sim
+    from tps_sim.formats import stored
+    from tps_sim.formats.atomic import atomic_files
+    from tps_sim.reports.wording import plan_facts
+
+    source, overrides = opt.source_and_overrides(scenario, starts, targets, settings, seed, sf)
+    with working():
+        loaded = tps_sim.load_scenario(source, overrides=overrides)
+        folder = _run_folder(out, loaded.name)
+        with progress_bar("Planning"):
+            planned = tps_sim.plan(loaded)
+        with atomic_files(folder, stored.RUN_FILES) as scratch:
+            stored.write_plan(planned, scratch / stored.PLAN)
+    assert planned.stats
+    if as_json:
+        print(planned.stats.model_dump_json())
+        return
+    drones, clearance = counted(len(planned.names), "drone"), loaded.safety.clearance
+    say_answer(
+        f"Planned {drones}: no two references come within SF x R_col = {clearance:.4g} m.", True
+    )
+    say_facts([*plan_facts(planned.stats), ("Plan", str(folder / stored.PLAN))])
+
+
+def run(
+    scenario: opt.ScenarioName = None,
+    starts: opt.Starts = None,
+    targets: opt.Targets = None,
+    out: opt.Out = None,
+    seed: opt.Seed = None,
+    sf: opt.SafetyFactor = None,
+    settings: opt.Settings = None,
+    engine: opt.Engine = opt.EngineName.pybullet,
+    physics: opt.Physics = None,
+    gui: Annotated[
+        bool, typer.Option("--gui", help="Watch the flight in PyBullet's window.")
+    ] = False,
+    video: Annotated[bool, typer.Option("--video", help="Also write flight.mp4.")] = False,
+    gif: opt.Gif = False,
+    camera: opt.VideoCamera = None,
+    size: opt.VideoSize = None,
+    fps: opt.VideoRate = None,
+    speed: opt.VideoSpeed = None,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Plan a scenario, fly it, and report the real separations."""
+    import tps_sim
+    from tps_sim.flight.setup import as_flown
+    from tps_sim.formats import stored
+    from tps_sim.formats.atomic import atomic_files
+    from tps_sim.reports.pages import write_run_report
+    from tps_sim.reports.wording import run_facts, verdict_sentence
+    from tps_sim.video.render import write_video
+
+    source, overrides = opt.source_and_overrides(
+        scenario, starts, targets, settings, seed, sf, physics
+    )
+    filming = opt.video_settings(gif, camera, size, fps, speed)
+    if not (video or gif) and (camera, size, fps, speed) != (None,) * 4:
+        raise InputError("--camera, --size, --fps and --speed need --video or --gif")
+    with working():
+        loaded = tps_sim.load_scenario(source, overrides=overrides)
+        as_flown(loaded, engine.value)  # refuse before planning
+        folder = _run_folder(out, loaded.name)
+        with progress_bar("Planning"):
+            planned = tps_sim.plan(loaded)
+        with progress_bar("Flying") as progress:
+            result = tps_sim.fly(loaded, planned, engine.value, gui=gui, progress=progress)
+        with progress_bar("Writing the report"), atomic_files(folder, stored.RUN_FILES) as scratch:
+            stored.write_run(result, scratch)
+            write_run_report(result, scratch)
+        written = [("Results", str(folder)), ("Report", str(folder / stored.REPORT))]
+        if video or gif:
+            written.append(("Video", str(folder / filming.file_name)))
+            with progress_bar("Drawing the video") as progress:
+                write_video(result, folder / filming.file_name, filming, progress)
+    summary = result.summary
+    if as_json:
+        print(summary.model_dump_json())
+    else:
+        say_answer(verdict_sentence(summary), summary.verdict == "safe")
+        say_facts(run_facts(summary) + written)
+    raise typer.Exit(0 if summary.verdict == "safe" else 1)
+
+
+def _run_folder(out: Path | None, name: str) -> Path:
+    from tps_sim.formats.stored import SWEEP
+
+    if out and out.exists() and not out.is_dir():
+        raise InputError(f"--out {out} is a file, and should be a folder")
+    if out and (out / SWEEP).exists():
+        raise InputError(
+            f"{out} holds a sweep, whose report a run would replace; choose another folder"
+        )
+    return out or opt.default_folder(name)

@@ -1,0 +1,92 @@
+"""The commands that fly or plan many times."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from tps_sim.cli import options as opt
+from tps_sim.cli.terminal import progress_bar, say, say_answer, say_facts, say_table, working
+
+Jobs = Annotated[int | None, Option(min=1, help="Local workers; one a core by default.")]
+
+
+def sweep(
+    scenario: opt.ScenarioName = None,
+    sf: Annotated[
+        str, Option(help="The safety factors: FROM:TO:STEP, or a list such as 1.2,1.5.")
+    ] = "1.0:2.0:0.1",
+    trials: Annotated[
+        int | None,
+        Option(help="Flights at each factor; by default the fewest that the risk needs."),
+    ] = None,
+    risk: Annotated[float, Option(help="The accepted chance of a failure; 0.01 is 1 %.")] = 0.01,
+    vary: Annotated[
+        str | None,
+        Option(metavar="KEY=A,B,C", help="A second axis, such as world.wind.speed=0,5,10."),
+    ] = None,
+    engine: opt.Engine = opt.EngineName.fast,
+    physics: opt.Physics = None,
+    jobs: Jobs = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Fly on this Dask cluster.")
+    ] = None,
+    starts: opt.Starts = None,
+    targets: opt.Targets = None,
+    out: opt.Out = None,
+    seed: opt.Seed = None,
+    settings: opt.Settings = None,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Find the safety factor that a scenario needs. The same command resumes a killed sweep."""
+    from tps_sim.formats.stored import REPORT
+    from tps_sim.reports import wording
+    from tps_sim.sweeps.journal import digest
+    from tps_sim.sweeps.runner import run_study
+    from tps_sim.sweeps.study import design
+
+    source, overrides = opt.source_and_overrides(
+        scenario, starts, targets, settings, seed, None, physics
+    )
+    axis = None if vary is None else opt.varied(vary)
+    with working():
+        study = design(source, overrides, opt.safety_factors(sf), trials, axis, risk, engine.value)
+        name = next(iter(study.scenarios.values())).name
+        folder = out or opt.default_folder(name, f"sweep-{digest(study.settings)[:8]}")
+        with progress_bar("Flying trials") as progress:
+            summary = run_study(study, jobs, scheduler, folder, progress).summary
+    recommended = summary.recommended_safety_factor is not None
+    if as_json:
+        print(summary.model_dump_json())
+    else:
+        say_answer(summary.conclusion, recommended)
+        say_facts(wording.sweep_facts(summary))
+        say()
+        say_table(*wording.sweep_table(summary))
+        if summary.rechecks:
+            say(
+                f"\nThe worst trials at SF {summary.rechecks[0].sweep.safety_factor:g}, again in PyBullet:"
+            )
+            say_table(*wording.recheck_table(summary))
+        for what, command in wording.replay_commands(summary):
+            say(f"\n{what}:\n  {command}")
+        say(f"\nReport: {folder / REPORT}")
+    raise typer.Exit(0 if recommended else 1)
+
+
+def reproduce(
+    full: Annotated[
+        bool, Option("--full/--quick", help="200 replications, as in the paper; or a few.")
+    ] = False,
+    out: Annotated[Path, Option(help="The folder for the tables and plots.")] = Path("runs/paper"),
+    jobs: Jobs = None,
+) -> None:
+    """Regenerate the paper's two tables and four plots, beside its published figures."""
+    from tps_sim.reproduction.experiments import FULL, QUICK, run_experiments
+    from tps_sim.reproduction.output import write_reproduction
+
+    with progress_bar("Planning") as progress:
+        results = run_experiments(FULL if full else QUICK, jobs, progress)
+    say(write_reproduction(results, out))
+    say(f"Wrote {out}")

@@ -1,0 +1,98 @@
+"""Self-contained HTML reports, with their figures also saved as PNG."""
+
+import base64
+import warnings
+from pathlib import Path
+from typing import Any
+
+import yaml
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from tps_sim.flight.results import FlightResult
+from tps_sim.formats.stored import REPORT
+from tps_sim.reports import run_figures, sweep_figures, wording
+from tps_sim.reports.replay import replay_data
+from tps_sim.sweeps.results import SweepResult
+from tps_sim.text import counted
+
+MOST_ROWS = 50
+
+
+def write_run_report(result: FlightResult, folder: Path) -> None:
+    summary = result.summary
+    figures = {"tracking": run_figures.tracking(result), "schedule": run_figures.schedule(result)}
+    if summary.min_separation is not None:
+        figures["separation"] = run_figures.separation(result)
+    _write(
+        "run",
+        folder,
+        figures,
+        summary=summary,
+        sentence=wording.verdict_sentence(summary),
+        facts=wording.run_facts(summary),
+        encounters=summary.violations
+        if len(summary.violations) > len(summary.encounters)
+        else summary.encounters,
+        fates=wording.FATES,
+        replay=replay_data(result),
+    )
+
+
+def write_sweep_report(result: SweepResult, folder: Path) -> None:
+    summary, figures = result.summary, {}
+    if result.trials:
+        figures = {"safety": sweep_figures.safety(summary), "price": sweep_figures.price(summary)}
+        if summary.vary:
+            figures["heat-map"] = sweep_figures.heat_map(summary)
+    _write(
+        "sweep",
+        folder,
+        figures,
+        summary=summary,
+        facts=wording.sweep_facts(summary),
+        rows=wording.sweep_table(summary),
+        rechecks=wording.recheck_table(summary),
+        commands=wording.replay_commands(summary),
+    )
+
+
+def _write(
+    kind: str, folder: Path, figures: dict[str, Figure], summary: Any, **context: Any
+) -> None:
+    images = {}
+    for name, figure in figures.items():
+        path = folder / f"{kind}-{name}.png"
+        with warnings.catch_warnings():
+            warnings.filterwarnings(
+                "ignore", "Glyph .* missing"
+            )  # the page's tables show such names
+            figure.savefig(path)
+        images[name] = base64.b64encode(path.read_bytes()).decode()
+    pages = Environment(
+        loader=PackageLoader("tps_sim.reports"), autoescape=True, undefined=StrictUndefined
+    )
+    page = pages.get_template(f"{kind}.html").render(
+        summary=summary,
+        images=images,
+        settings=_settings(summary.scenario),
+        most=MOST_ROWS,
+        **context,
+    )
+    (folder / REPORT).write_text(page, encoding="utf-8")
+
+
+def _settings(scenario: dict[str, Any]) -> str:
+    """As YAML, with the points counted and not listed."""
+    points = counted(len(scenario["starts"]), "point")
+    shown = {
+        key: value
+        for key, value in scenario.items()
+        if key != "names" and value not in (None, [], "")
+    }
+    shown |= {"starts": points, "targets": points}
+    if "formations" in shown:
+        shown["formations"] = [each | {"points": points} for each in shown["formations"]]
+    return yaml.safe_dump(
+        shown, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100
+    )

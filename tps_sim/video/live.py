@@ -1,0 +1,152 @@
+"""The flight in PyBullet's window, in real time.
+
+The window is a second PyBullet client that only shows poses, so it cannot change the result.
+"""
+
+import logging
+import math
+import os
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from tps_sim.arrays import Floats
+from tps_sim.errors import InputError
+from tps_sim.planning.plan import Plan
+from tps_sim.quiet import pybullet, silenced
+from tps_sim.state import ROTOR_X, ROTOR_Y
+from tps_sim.vehicle import Vehicle
+
+FRAME_SECONDS = 1 / 40
+BLUE, AMBER, RED = (0.1, 0.45, 0.9, 1.0), (1.0, 0.7, 0.1, 1.0), (1.0, 0.1, 0.1, 1.0)
+NO_DISPLAY = "--gui needs a display with OpenGL, and {}. Use --video to record the flight instead"
+
+
+def check_display() -> None:
+    """PyBullet ends the whole process when it cannot open its window, so another process tries."""
+    if sys.platform.startswith("linux") and not os.environ.get("DISPLAY"):
+        raise InputError(NO_DISPLAY.format("there is none"))
+    trial = "import pybullet as p; assert p.connect(p.GUI) >= 0; print('opened', flush=True); p.disconnect()"
+    said = b""
+    with suppress(subprocess.TimeoutExpired):
+        said = subprocess.run([sys.executable, "-c", trial], capture_output=True, timeout=60).stdout
+    if b"opened" not in said.split():
+        raise InputError(NO_DISPLAY.format("no window could be opened"))
+
+
+class LiveView:
+    """The camera follows the flock; the mouse turns and zooms it. Closing the window flies on."""
+
+    def __init__(self, plan: Plan, vehicle: Vehicle) -> None:
+        check_display()
+        p, self._plan = pybullet(), plan
+        with silenced():
+            self._client = p.connect(p.GUI, options="--width=1280 --height=720")
+        self._call("configureDebugVisualizer", p.COV_ENABLE_GUI, 0)
+        self._call("configureDebugVisualizer", p.COV_ENABLE_SHADOWS, 0)
+        self._call("configureDebugVisualizer", p.COV_ENABLE_RENDERING, 0)
+        self._ground(vehicle.span)
+        shape = self._drone_shape(vehicle)
+        self._bodies = [self._call("createMultiBody", 0, -1, shape, start) for start in plan.starts]
+        for body in self._bodies:
+            self._paint(body, BLUE)
+        self._fit = self._fitting_distance(plan.starts)
+        self._call("resetDebugVisualizerCamera", self._fit, -22, -20, plan.starts.mean(axis=0))
+        self._call("configureDebugVisualizer", p.COV_ENABLE_RENDERING, 1)
+        self._marked: dict[int, tuple[float, ...]] = {}
+        self._began: float | None = None
+        self._shown, self._zoom, self._distance = -math.inf, 1.0, self._fit
+        self._open = True
+
+    def show(
+        self,
+        seconds: float,
+        position: Floats,
+        quaternion: Floats,
+        distance: float,
+        pair: tuple[int, int],
+    ) -> None:
+        """Wait until `seconds` into the flight have really passed, then draw if a frame is due."""
+        if not self._open:
+            return
+        self._began = self._began or time.monotonic()
+        time.sleep(max(0.0, self._began + seconds - time.monotonic()))
+        if time.monotonic() < self._shown + FRAME_SECONDS:
+            return
+        try:
+            self._draw(position, quaternion, distance, pair)
+        except pybullet().error:
+            self._open = False
+            logging.getLogger("tps_sim").info("The window was closed; flying on without it.")
+        self._shown = time.monotonic()
+
+    def close(self) -> None:
+        with silenced(), suppress(pybullet().error):
+            self._call("disconnect")
+
+    def _draw(
+        self, position: Floats, quaternion: Floats, distance: float, pair: tuple[int, int]
+    ) -> None:
+        alive = np.flatnonzero(np.isfinite(position).all(axis=1))
+        for k in alive.tolist():
+            self._call(
+                "resetBasePositionAndOrientation", self._bodies[k], position[k], quaternion[k]
+            )
+        marked = {k: RED if distance <= self._plan.r_col else AMBER for k in pair if k >= 0}
+        for k in self._marked | marked:
+            if marked.get(k) != self._marked.get(k):
+                self._paint(self._bodies[k], marked.get(k, BLUE))
+        self._marked = marked
+        if len(alive):
+            yaw, pitch, now = self._call("getDebugVisualizerCamera")[8:11]
+            if now > 0 and abs(now / self._distance - 1) > 0.03:  # the user has zoomed
+                self._zoom *= now / self._distance
+            self._fit *= np.clip(self._fitting_distance(position[alive]) / self._fit, 0.99, 1.01)
+            self._distance = self._zoom * self._fit
+            self._call(
+                "resetDebugVisualizerCamera",
+                self._distance,
+                yaw,
+                pitch,
+                position[alive].mean(axis=0),
+            )
+
+    def _fitting_distance(self, position: Floats) -> float:
+        radius = np.linalg.norm(position - position.mean(axis=0), axis=1).max()
+        return float(max(1.4 * radius, 4 * self._plan.r_col))
+
+    def _ground(self, span: float) -> None:
+        reach = 20 + 2 * float(abs(np.vstack([self._plan.starts, self._plan.legs[:, :3]])).max())
+        slab = self._call(
+            "createVisualShape",
+            pybullet().GEOM_BOX,
+            halfExtents=(reach, reach, span),
+            rgbaColor=(0.82, 0.85, 0.82, 1),
+        )
+        self._call("createMultiBody", 0, -1, slab, (0, 0, -1.2 * span))
+
+    def _drone_shape(self, vehicle: Vehicle) -> int:
+        p, lever, span = pybullet(), vehicle.arm / math.sqrt(2), vehicle.span
+        hubs = [(x * lever, y * lever, 0.04 * span) for x, y in zip(ROTOR_X, ROTOR_Y, strict=True)]
+        arms = [p.getQuaternionFromEuler((0, 0, turn * math.pi / 4)) for turn in (1, -1)]
+        return int(
+            self._call(
+                "createVisualShapeArray",
+                [p.GEOM_CYLINDER] * 4 + [p.GEOM_BOX] * 2,
+                radii=[vehicle.rotor_radius] * 6,
+                lengths=[0.03 * span] * 6,
+                halfExtents=[(vehicle.arm, 0.03 * span, 0.03 * span)] * 6,
+                visualFramePositions=hubs + [(0, 0, 0)] * 2,
+                visualFrameOrientations=[(0, 0, 0, 1)] * 4 + arms,
+            )
+        )
+
+    def _paint(self, body: int, colour: tuple[float, ...]) -> None:
+        self._call("changeVisualShape", body, -1, rgbaColor=colour)
+
+    def _call(self, name: str, *arguments: Any, **options: Any) -> Any:
+        return getattr(pybullet(), name)(*arguments, physicsClientId=self._client, **options)

@@ -1,0 +1,64 @@
+"""A log at any moment, between its samples."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from tps_sim.arrays import Floats
+from tps_sim.flight.results import FlightResult
+
+
+class Moment(NamedTuple):
+    t: float
+    position: Floats
+    quaternion: Floats
+    pair: tuple[int, int] | None  # the closest
+    separation: float
+    least_so_far: float
+
+
+class Playback:
+    """It interpolates the tracking error and adds the exact plan, so a thinned log still curves."""
+
+    def __init__(self, result: FlightResult) -> None:
+        self._plan, self._log = result.plan, result.log
+        self._least = np.minimum.accumulate(result.log.separation)
+
+    def positions(self, t: float) -> Floats:
+        log, (k, share) = self._log, self._between(t)
+        errors = log.position[k - 1 : k + 1] - log.reference[k - 1 : k + 1]
+        return (
+            self._plan.at(max(t, log.t[0])).position + errors[0] + share * (errors[1] - errors[0])
+        )
+
+    def at(self, t: float, since: float) -> Moment:
+        """A violation that began and ended after `since` is shown too, so no frame rate hides one."""
+        log, (k, share), position = self._log, self._between(t), self.positions(t)
+        before, after = log.quaternion[k - 1 : k + 1].astype(float)
+        after *= np.where((before * after).sum(axis=1, keepdims=True) < 0, -1, 1)
+        pair, separation = _closest(position)
+        first, last = np.searchsorted(log.t, since) + 1, np.searchsorted(log.t, t, side="right")
+        if first < last:
+            worst = first + np.argmin(log.separation[first:last])
+            if log.separation[worst] <= self._plan.r_col < separation:
+                pair, separation = tuple(log.separation_pair[worst].tolist()), log.separation[worst]
+        least = min(separation, self._least[max(last - 1, 0)])
+        return Moment(
+            t, position, before + share * (after - before), pair, float(separation), least
+        )
+
+    def _between(self, t: float) -> tuple[int, float]:
+        times = self._log.t
+        k = int(np.clip(np.searchsorted(times, t), 1, len(times) - 1))
+        return k, float(np.clip((t - times[k - 1]) / (times[k] - times[k - 1]), 0, 1))
+
+
+def _closest(position: Floats) -> tuple[tuple[int, int] | None, float]:
+    alive = np.flatnonzero(np.isfinite(position).all(axis=1))
+    if len(alive) < 2:
+        return None, np.inf
+    distances, neighbours = KDTree(position[alive]).query(position[alive], k=2)
+    k = np.argmin(distances[:, 1])
+    first, second = sorted(alive[neighbours[k]].tolist())
+    return (first, second), float(distances[k, 1])
