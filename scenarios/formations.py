@@ -25,7 +25,7 @@ class _Above(Section):
 
 
 class _Known(Section):
-    points: list[Point] = []
+    points: tuple[Point, ...] = ()
     seed: Seed = 0
 
 

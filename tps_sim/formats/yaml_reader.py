@@ -17,7 +17,11 @@ WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 WORDS_FOR_FLOATS = {".nan": "nan", ".inf": "inf", "+.inf": "inf", "-.inf": "-inf"}
 INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
 FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
-TAGS = {None, "!", *(f"tag:yaml.org,2002:{t}" for t in ["str", "int", "float", "bool", "null", "seq", "map"])}
+TAGS = {
+    None,
+    "!",
+    *(f"tag:yaml.org,2002:{t}" for t in ["str", "int", "float", "bool", "null", "seq", "map"]),
+}
 
 
 def parse_yaml(text: str, place: str) -> Any:

@@ -49,12 +49,12 @@ def tracking(result: FlightResult) -> Figure:
         over_time.plot(log.t[alive], median, color=GREY, linewidth=1.2, label="Median drone")
     half_margin = (summary.safety_factor - 1) * summary.r_col / 2
     if half_margin:
-        label = f"Half the margin, {half_margin:.3g} m: safe for certain below it"
+        label = f"Half the margin, {half_margin:.3g} m"
         over_time.axhline(half_margin, color=AMBER, linestyle="--", label=label)
     top = 1.1 * max(summary.max_tracking_error or 0, half_margin, 1e-3)
     over_time.set(xlim=log.t[[0, -1]], ylim=(0, top))
     legend_above(over_time)
-    labelled(by_drone, "Drones, by their worst error", "")
+    labelled(by_drone, "Drones' worst", "")
     by_drone.hist(
         summary.tracking_errors or [],
         np.linspace(0, top, 41).tolist(),

@@ -11,9 +11,9 @@ from tps_sim.flight.results import FlightResult
 from tps_sim.video.options import Camera
 from tps_sim.video.playback import Playback
 
-TAN_HALF_VIEW = math.tan(math.radians(19))  # vertically
-YAW, PITCH = math.radians(-22), math.radians(16)  # from the -y side, where text reads rightly
-FILL = 0.74  # of the frame's height and width that the flock may take
+TAN_HALF_VIEW = math.tan(math.radians(26))  # vertically
+YAW, PITCH = math.radians(-22), math.radians(23)  # from the -y side, where text reads rightly
+FILL = 0.7  # of the frame's height and width that the flock may take
 KEYFRAMES = 240
 ORBIT_SECONDS = 24.0  # of flight, for one turn
 
@@ -35,6 +35,12 @@ def _axes(yaw: float, pitch: float) -> Floats:
     return np.array([right, np.cross(right, ahead), ahead])
 
 
+def _from_the_side(offset: Floats) -> float:
+    """The yaw that puts an offset across the frame."""
+    heading = math.atan2(offset[1], offset[0])
+    return (heading + math.pi / 2) % math.pi - math.pi / 2 if math.isfinite(heading) else YAW
+
+
 class Director:
     """Frames the references, which are smooth and cannot fly off; the close-up, its true pair."""
 
@@ -48,12 +54,12 @@ class Director:
         self._yaw = YAW
         if camera is Camera.closeup:
             first, second = self._playback.positions(result.summary.closest_time or 0.0)[self._pair]
-            heading = math.atan2(*(second - first)[1::-1])  # see the gap from its side
-            self._yaw = (
-                (heading + math.pi / 2) % math.pi - math.pi / 2 if math.isfinite(heading) else YAW
-            )
+            self._yaw = _from_the_side(second - first)
             return
         if camera is Camera.overview:
+            travel = (plan.targets - plan.starts).mean(axis=0)[:2]
+            if np.linalg.norm(travel) > np.ptp(plan.starts, axis=0).max():
+                self._yaw = _from_the_side(travel)
             everywhere = np.vstack([plan.starts, plan.legs[:, :3]])
             self._track = np.tile(self._framing(everywhere, 0.0), (KEYFRAMES, 1))
             return

@@ -12,7 +12,7 @@ from PIL import Image
 
 # What browsers and slides play: H.264, 4:2:0, BT.709, with the index at the front.
 H264 = (
-    "-c:v libx264 -preset veryfast -crf 20 -vf scale=out_color_matrix=bt709 -pix_fmt yuv420p "
+    "-c:v libx264 -preset veryfast -crf 22 -vf scale=out_color_matrix=bt709 -pix_fmt yuv420p "
     "-colorspace bt709 -color_primaries bt709 -color_trc bt709 -movflags +faststart"
 )
 LOSSLESS = "-c:v libx264rgb -preset ultrafast -qp 0"

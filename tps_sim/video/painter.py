@@ -9,13 +9,14 @@ from scipy.spatial.transform import Rotation
 
 from tps_sim.arrays import Floats
 from tps_sim.flight.results import FlightResult
+from tps_sim.planning.profile import DEPART, DURATION
 from tps_sim.state import ROTOR_X, ROTOR_Y
 from tps_sim.video.camera import PITCH, TAN_HALF_VIEW, View
 from tps_sim.video.overlay import Overlay, alarm_colour
 from tps_sim.video.playback import Moment, Playback
 
 OVERSAMPLING = 2  # Pillow does not smooth edges, so frames are drawn larger and reduced
-SKY, HORIZON, GROUND, GRID = (9, 15, 30), (38, 58, 92), (20, 30, 44), (120, 150, 190)
+SKY, HORIZON, GROUND, GRID = (14, 22, 40), (52, 76, 116), (28, 42, 62), (140, 170, 210)
 TRAIL_SECONDS, TRAIL_POINTS = 1.2, 7
 RING = np.linspace(0, 2 * np.pi, 13)
 
@@ -31,7 +32,7 @@ class Painter:
         self._canvas = self._background.copy()
         n, vehicle = result.summary.drones, result.summary.scenario["vehicle"]
         self._span = 2 * (vehicle["arm"] + vehicle["rotor_radius"])
-        self._least_size = self._unit * min(max(150 / math.sqrt(n + 10), 7 if n <= 2000 else 4), 36)
+        self._least_size = self._unit * min(max(220 / math.sqrt(n + 10), 4), 52)
         hubs = np.column_stack([ROTOR_X, ROTOR_Y, np.zeros(4)]) * vehicle["arm"] / math.sqrt(2)
         rim = np.column_stack([np.cos(RING), np.sin(RING), 0 * RING]) * vehicle["rotor_radius"]
         self._model = np.vstack([hubs, *(hub + rim + [0, 0, 0.04 * self._span] for hub in hubs)])
@@ -46,17 +47,34 @@ class Painter:
         moment = self._playback.at(t, since)
         self._canvas.paste(self._background)
         pen = ImageDraw.Draw(self._canvas, "RGBA")
-        enlargement = max(1.0, self._least_size * view.distance / (self._focal * self._span))
+        enlargement = self._enlargement(view, t)
         size = self._span * enlargement
         square = self._ground(pen, view)
         self._rings(pen, view, moment.position * [1, 1, 0], 0.45 * size, shadows=True)
-        self._rings(pen, view, self._result.plan.targets, 0.6 * size, shadows=False)
+        self._rings(pen, view, self._next_stops(t), 0.6 * size, shadows=False)
         self._trails(pen, view, t)
         self._drones(pen, view, moment, enlargement)
         self._mark_pair(pen, view, moment, size)
         image = self._canvas.reduce(OVERSAMPLING)
         self._overlay.draw(image, moment, enlargement, square)
         return image
+
+    def _enlargement(self, view: View, t: float) -> float:
+        """Large enough to look like drones; but a distant flock's are kept from hiding each other."""
+        pixels_a_metre = self._focal / view.distance
+        extent = np.linalg.norm(np.ptp(self._result.plan.at(t).position, axis=0)) or math.inf
+        crowded = 0.7 * extent * pixels_a_metre / math.sqrt(self._result.summary.drones)
+        size = min(self._least_size, max(crowded, 0.35 * self._least_size))
+        return float(max(1.0, size / (pixels_a_metre * self._span)))
+
+    def _next_stops(self, t: float) -> Floats:
+        """Where each drone is flying to, or will fly to next, or has ended."""
+        plan = self._result.plan
+        done = np.append(0, np.cumsum(plan.leg_table[:, DEPART] + plan.leg_table[:, DURATION] < t))
+        leg = plan.first_leg[:-1] + np.diff(done[plan.first_leg])
+        stops, more = plan.targets.copy(), leg < plan.first_leg[1:]
+        stops[more] = plan.legs[leg[more], :3]
+        return stops
 
     def _backdrop(self) -> Image.Image:
         horizon = self._height / 2 - self._focal * math.tan(PITCH)
@@ -104,7 +122,7 @@ class Painter:
             points[..., axis] = (round(centre[axis] / side) * side + offsets)[:, None]
             points[..., 1 - axis] = centre[1 - axis] + np.linspace(-radius, radius, 11)
             away = np.linalg.norm((points[:, 1:] + points[:, :-1]) / 2 - centre * [1, 1, 0], axis=2)
-            alphas = (85 * strength * (1 - away / radius)).astype(int)
+            alphas = (110 * strength * (1 - away / radius)).astype(int)
             pixels = self._project(view, points)[..., :2]
             pieces = np.concatenate([pixels[:, :-1], pixels[:, 1:]], axis=2)
             shown = (alphas > 2) & np.isfinite(pieces).all(axis=2)
@@ -121,7 +139,9 @@ class Painter:
             if shadows:
                 pen.ellipse(boxes[k].tolist(), (0, 0, 0, 70))
             else:
-                pen.ellipse(boxes[k].tolist(), None, (*self._colours[k], 75), self._line_width(0.9))
+                pen.ellipse(
+                    boxes[k].tolist(), None, (*self._colours[k], 110), self._line_width(0.9)
+                )
 
     def _trails(self, pen: ImageDraw.ImageDraw, view: View, t: float) -> None:
         past = [
@@ -164,8 +184,8 @@ class Painter:
                 (245, 248, 252),
             )
             for rim in pixels[4:].reshape(4, -1).tolist():
-                pen.polygon(rim, (*colour, 130))
-                pen.line(rim, colour, max(1, round(0.018 * size)))
+                pen.polygon(rim, (*colour, 170))
+                pen.line(rim, colour, max(1, round(0.03 * size)))
 
     def _mark_pair(self, pen: ImageDraw.ImageDraw, view: View, moment: Moment, size: float) -> None:
         if moment.pair is None:
