@@ -10,14 +10,13 @@ from typing import Protocol
 from joblib import cpu_count
 
 from tps_sim.arrays import Floats, Progress
-from tps_sim.controllers.choice import make_controller
 from tps_sim.controllers.pid import PID
 from tps_sim.errors import InputError
 from tps_sim.flight.advice import warnings_for
 from tps_sim.flight.fused import FusedFlight
 from tps_sim.flight.recorder import Recorder
 from tps_sim.flight.results import FlightResult, Summary
-from tps_sim.flight.setup import Engine, Setup, as_flown, set_up
+from tps_sim.flight.setup import Engine, Setup, as_flown, controller_for, set_up
 from tps_sim.flight.stepped import SteppedFlight
 from tps_sim.monitoring.findings import Findings
 from tps_sim.monitoring.health import unarrived
@@ -99,13 +98,10 @@ def fly(
 
 
 def take_off(setup: Setup, engine: Engine, threads: int = 1) -> Flight:
-    scenario = setup.scenario
-    if engine == "fast" and scenario.controller.name == "pid":
-        count = len(setup.guidance.starts)
-        pid = make_controller(scenario.controller, scenario.vehicle, count, 1 / setup.rate)
-        if isinstance(pid, PID):
-            return FusedFlight(setup, pid, threads)
-    return SteppedFlight(setup, engine)
+    controller = controller_for(setup.scenario)
+    if engine == "fast" and type(controller) is PID:  # a subclass may compute otherwise
+        return FusedFlight(setup, controller, threads)
+    return SteppedFlight(setup, controller, engine)
 
 
 def fly_out(

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from tps_sim.caps import check_length
+from tps_sim.controllers.choice import make_controller
+from tps_sim.controllers.protocol import Controller
 from tps_sim.envs.aviary import as_modelled
 from tps_sim.errors import InputError
 from tps_sim.flight.guidance import Guidance, make_guidance
@@ -36,6 +38,11 @@ def as_flown(scenario: Scenario, engine: str) -> Scenario:
     elif physics:
         raise InputError(f"simulation.aviary_physics is for --engine aviary, not {engine}")
     return scenario.model_copy(update=changes)
+
+
+def controller_for(scenario: Scenario) -> Controller:
+    count, dt = len(scenario.starts), 1 / scenario.simulation.rate
+    return make_controller(scenario.controller, scenario.vehicle, count, dt)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tps_sim.arrays import Floats
-from tps_sim.controllers.choice import make_controller
+from tps_sim.controllers.protocol import Controller
 from tps_sim.envs.aviary import AviaryEngine
 from tps_sim.envs.swarm import SwarmEnv
 from tps_sim.errors import InputError
@@ -15,12 +15,10 @@ from tps_sim.planning.profile import TARGET
 
 
 class SteppedFlight:
-    def __init__(self, setup: Setup, engine: Engine) -> None:
+    def __init__(self, setup: Setup, controller: Controller, engine: Engine) -> None:
         scenario, starts = setup.scenario, setup.guidance.starts
         self._setup, self._step = setup, setup.first_step
-        self._controller = make_controller(
-            scenario.controller, scenario.vehicle, len(starts), 1 / setup.rate
-        )
+        self._controller = controller
         self._env: SwarmEnv | AviaryEngine
         if engine == "aviary":
             physics = scenario.simulation.aviary_physics or "pyb"

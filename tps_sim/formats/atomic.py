@@ -28,7 +28,7 @@ def atomic_files(folder: Path, outdates: Collection[str] = ()) -> Iterator[Path]
     Args:
         folder: Made if it is missing.
         outdates: Names or glob patterns of an earlier result's files that must not be read with
-            the new ones. Those not replaced are moved to a new folder under `superseded/`.
+            the new ones. Unless all are replaced, they move to a folder under `superseded/`.
 
     Raises:
         InputError: The folder cannot be written, or the disk is full.
@@ -52,9 +52,8 @@ def _publish(scratch: Path, folder: Path, outdates: Collection[str]) -> None:
         with file.open("r+b") as stream:
             os.fsync(stream.fileno())  # a full disk may only show here
     stale = {old for pattern in outdates for old in folder.glob(pattern)}
-    stale -= {folder / file.name for file in written}
     with _interrupts_held():
-        if stale:
+        if stale - {folder / file.name for file in written}:
             attic = folder / SUPERSEDED / scratch.name.removeprefix(".writing-")
             attic.mkdir(parents=True)
             for old in stale:

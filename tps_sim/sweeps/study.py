@@ -9,7 +9,7 @@ from typing import Any
 
 from tps_sim import __version__, caps
 from tps_sim.errors import InputError
-from tps_sim.flight.setup import Engine, as_flown
+from tps_sim.flight.setup import Engine, as_flown, controller_for
 from tps_sim.scenarios.loading import Source, load_scenario
 from tps_sim.scenarios.schema import Scenario
 from tps_sim.settings import Safety
@@ -105,4 +105,6 @@ def design(
         )
         for value in values
     }
+    for scenario in scenarios.values():  # a controller that cannot be built is refused now
+        controller_for(scenario)
     return Study(source, overrides, scenarios, key, factors, trials, risk, engine)

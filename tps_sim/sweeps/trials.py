@@ -16,6 +16,7 @@ from tps_sim.planning.plan import Plan
 from tps_sim.scenarios.schema import Scenario
 from tps_sim.sweeps.results import Trial
 
+CONNECT_SECONDS = 10
 BATCH_STEPS = 1_000_000  # drone-steps of the fused engine in one batch: a fraction of a second
 STRIDE_STEPS = 2_000_000  # and between chances to be interrupted
 
@@ -106,7 +107,7 @@ def _on_cluster(
             '--scheduler needs Dask: run pip install ".[dask]" in the checkout'
         ) from None
     try:
-        client = Client(address, timeout=10, set_as_default=False)
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     with client:
