@@ -1,5 +1,8 @@
 """What the benchmarks share. Each prints ratios of things measured side by side in one run."""
 
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable
 from typing import TypeVar
@@ -19,7 +22,23 @@ def timed(job: Callable[[], object]) -> float:
     return time.perf_counter() - began
 
 
+def peak_memory(*arguments: str, out: str = "out") -> float:
+    """The most memory, in GB, that a tps-sim command or a child of it held. Linux only."""
+    # A child begins with its parent's peak, so a small process stands between.
+    watcher = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True);"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "tps_sim", *arguments, "--out", f"{folder}/{out}"]
+        done = subprocess.run(
+            [sys.executable, "-c", watcher, *command], capture_output=True, check=True
+        )
+    return int(done.stdout.split()[-1]) * 1024 / 1e9
+
+
 def report(what: str, value: float, unit: str, *, least: float = 0, most: float = 0) -> None:
     met = value >= least if least else value <= most
     target = f"at least {least:g}" if least else f"at most {most:g}"
-    print(f"{what}: {value:.3g}{unit} (target: {target}; {'met' if met else 'MISSED'})")
+    digits = 5 if 99 < value < 999 else 3
+    print(f"{what}: {value:.{digits}g}{unit} (target: {target}; {'met' if met else 'MISSED'})")

@@ -23,7 +23,7 @@ class PerDrone:
 
     def compute(self, observation: Floats, reference: Reference) -> Floats:
         rpm = np.zeros((len(self._controllers), 4))
-        for i in np.flatnonzero(np.isfinite(observation).all(axis=1)):
+        for i in np.flatnonzero(np.isfinite(observation).all(axis=1)).tolist():
             state = observation[i]
             answer = self._controllers[i].computeControl(
                 control_timestep=self._dt,

@@ -58,7 +58,7 @@ MOST_TILT_SUM = 10.0  # rad/s^2
 class PID:
     """Position PID, then attitude PID, then a mixer.
 
-    As in a flight controller, the position loop runs at 100 Hz or a little more, the rest at each call.
+    As in a flight controller, the position loop runs at 100 to 200 Hz, the rest at every call.
     At saturation height comes before horizontal position, tilt before thrust, and yaw last.
 
     Args:
@@ -180,7 +180,7 @@ def _position_loop(
 
 @inlined
 def _attitude_loop(k: Tuning, memory: Floats, observation: Floats, forces: Floats, i: int) -> None:
-    """Each rotor's force. Tilt is integrated only near its goal, so a manoeuvre winds nothing up."""
+    """Each rotor's force. Tilt is integrated only near its goal, so that nothing winds up."""
     q, total = load4(observation, i, QUATERNION), load(memory, i, TILT_SUM)
     axes = frame_of(q)
     force, rates = to_body(axes, load(memory, i, FORCE)), to_body(axes, load(observation, i, SPIN))

@@ -46,7 +46,7 @@ def default_tilt(vehicle: Vehicle) -> float:
 
 
 def default_gains(vehicle: Vehicle, dt: float) -> dict[str, float]:
-    """The attitude loop is as fast as motor lag and torque allow; the others are slower by ratios."""
+    """The attitude loop is as fast as motor lag and torque allow; the others follow from it."""
     spare = min(vehicle.weight, vehicle.max_thrust - vehicle.weight)
     angular_acceleration = spare * vehicle.arm / math.sqrt(2) / max(vehicle.inertia[:2])
     lag = max(min(vehicle.motor_lag, QUICKEST_MOTOR), vehicle.motor_lag / 4) + 2 * dt

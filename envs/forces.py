@@ -15,16 +15,16 @@ from tps_sim.vectors import (
     Vec,
     advance,
     clamp,
+    cross,
+    dot,
     frame_of,
     load,
     load4,
     norm,
     rows,
+    scale,
     store,
     sub,
-    times,
-    to_body,
-    to_world,
 )
 from tps_sim.vehicle import RPM, Vehicle
 
@@ -48,8 +48,8 @@ class Airframe(NamedTuple):
     max_rpm: float
     spin_up: float  # the share of the way to the command that a rotor goes in a step
     spin_down: float
-    rotor_drag: Vec
-    frame_drag: Vec
+    rotor_drag: tuple[float, float]
+    frame_drag: tuple[float, float]
     ground_effect: float  # m^2; the thrust gains this over the height squared
 
 
@@ -59,6 +59,9 @@ class Bodies(NamedTuple):
     Attributes:
         rotors: (n, 4), actual speeds in rad/s.
         thrust: (n,), N.
+        aim: (n, 3), where the rotors push: along the body's axis of one step ago. That is how
+            Bullet applies gym-pybullet-drones' rotor forces, and the two would drift apart by
+            centimetres in seconds without it. The lag vanishes with the step size.
         wrench: (n, 6), force and torque in the world frame, gravity aside.
         build: (n, 2), mass and thrust over their nominal values.
         impulses: (n, 4, 3), room for the fast engine to work out what the ground does to each foot.
@@ -66,6 +69,7 @@ class Bodies(NamedTuple):
 
     rotors: Floats
     thrust: Floats
+    aim: Floats
     wrench: Floats
     build: Floats
     impulses: Floats
@@ -81,8 +85,8 @@ def make_airframe(vehicle: Vehicle, world: World, dt: float) -> Airframe:
         vehicle.km,
         vehicle.max_rotor_speed / RPM,
         *vehicle.motor_steps(dt),
-        (vehicle.rotor_drag[0], *vehicle.rotor_drag),
-        (vehicle.frame_drag[0], *vehicle.frame_drag),
+        vehicle.rotor_drag,
+        vehicle.frame_drag,
         GROUND_EFFECT * (vehicle.rotor_radius / 4) ** 2 if world.ground_effect else 0.0,
     )
 
@@ -93,7 +97,9 @@ def make_bodies(vehicle: Vehicle, world: World, state: Floats, seed: int) -> Bod
     build = 1 + draws * [world.mass_spread, world.thrust_spread]
     rotors = state[:, COMMAND:] * RPM
     thrust = vehicle.kf * build[:, 1] * (rotors**2).sum(axis=1)
-    return Bodies(rotors, thrust, np.zeros((len(state), 6)), build, np.zeros((len(state), 4, 3)))
+    n = len(state)
+    aim = np.tile([0.0, 0.0, 1.0], (n, 1))
+    return Bodies(rotors, thrust, aim, np.zeros((n, 6)), build, np.zeros((n, 4, 3)))
 
 
 @kernel
@@ -118,23 +124,27 @@ def exert(
             speed = rotors[i, r] + change * (frame.spin_up if change > 0.0 else frame.spin_down)
             rotors[i, r] = speed = 0.0 if speed < 1e-6 else speed
             speeds, squares = speeds + speed, squares + speed**2
-            moments = advance(moments, (ROTOR_Y[r], -ROTOR_X[r], ROTOR_SPIN[r]), speed**2)
-        axes = frame_of(load4(state, i, QUATERNION))
-        strength = bodies.build[i, 1]
-        kf = frame.kf * strength * ground_gain(frame, state[i, POSITION + 2], axes[2][2])
-        airspeed = to_body(axes, sub(load(state, i, VELOCITY), load(wind, i, 0)))
-        force = to_world(axes, sub((0.0, 0.0, kf * squares), drag(frame, airspeed, speeds)))
-        torque = times(moments, (kf * frame.lever, kf * frame.lever, frame.km * strength))
+            moments = advance(moments, (ROTOR_X[r], ROTOR_Y[r], ROTOR_SPIN[r]), speed**2)
+        forward, left, up = frame_of(load4(state, i, QUATERNION))
+        strength, aim = bodies.build[i, 1], load(bodies.aim, i, 0)
+        kf = frame.kf * strength * ground_gain(frame, state[i, POSITION + 2], up[2])
+        airspeed = sub(load(state, i, VELOCITY), load(wind, i, 0))
+        force = sub(scale(aim, kf * squares), drag(frame, airspeed, up, speeds))
+        leverage = scale(advance(scale(forward, moments[0]), left, moments[1]), kf * frame.lever)
+        torque = advance(cross(leverage, aim), aim, frame.km * strength * moments[2])
         bodies.thrust[i] = kf * squares if squares > 0.0 else 0.0
         store(bodies.wrench, i, 0, sub(force, (0.0, 0.0, downwash[i])))
-        store(bodies.wrench, i, 3, to_world(axes, torque))
+        store(bodies.wrench, i, 3, torque)
+        store(bodies.aim, i, 0, up)
 
 
 @inlined
-def drag(frame: Airframe, airspeed: Vec, rotor_speeds: float) -> Vec:
-    """In the body frame: linear in the sum of the rotor speeds, and quadratic for the frame."""
-    linear = advance(ZERO, frame.rotor_drag, rotor_speeds)
-    return times(advance(linear, frame.frame_drag, norm(airspeed)), airspeed)
+def drag(frame: Airframe, airspeed: Vec, up: Vec, rotor_speeds: float) -> Vec:
+    """Linear in the sum of the rotor speeds, and quadratic for the frame."""
+    speed = norm(airspeed)
+    side = frame.rotor_drag[0] * rotor_speeds + frame.frame_drag[0] * speed
+    axial = frame.rotor_drag[1] * rotor_speeds + frame.frame_drag[1] * speed
+    return advance(scale(airspeed, side), up, (axial - side) * dot(airspeed, up))
 
 
 @inlined

@@ -1,7 +1,7 @@
 """The separation monitor as a Gymnasium wrapper."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol, SupportsFloat
+from typing import Any, Protocol, SupportsFloat, cast
 
 import gymnasium as gym
 
@@ -32,7 +32,7 @@ class SeparationWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
 
     It reads true positions from the environment, so the kind of observation does not matter.
     `info["separation"]` holds `distance` (the least during the step), `pair`, `violation` and
-    `min_distance` (of the episode). The step that ends an episode adds `info["separation_summary"]`.
+    `min_distance` (of the episode). Its last step adds `info["separation_summary"]`.
 
     Args:
         env: The environment.
@@ -45,7 +45,7 @@ class SeparationWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
     ) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, r_col=r_col, plan=plan)
         gym.Wrapper.__init__(self, env)
-        self._aviary: Any = env.unwrapped
+        self._aviary = cast(Any, env.unwrapped)
         if not all(hasattr(self._aviary, name) for name in ("NUM_DRONES", "CTRL_TIMESTEP")):
             raise InputError(f"{type(self._aviary).__name__} is neither an aviary nor a SwarmEnv")
         if r_col is None:

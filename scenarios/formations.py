@@ -9,6 +9,7 @@ from tps_sim.formats.points import PointFile, read_points
 from tps_sim.scenarios.paper import paper_points
 from tps_sim.scenarios.shapes import Count, Shape, shape_points
 from tps_sim.settings import NonNegative, Point, Section, Seed
+from tps_sim.text import listing
 from tps_sim.validation import validated
 
 STAGE_KEYS = ("hold", "assignment")
@@ -34,7 +35,7 @@ def with_points(document: dict[str, Any], folder: Path) -> dict[str, Any]:
     stages = document.get("formations", [])
     if not isinstance(stages, list):
         raise InputError("formations must be a list")
-    specs = {key: document[key] for key in ("starts", "targets") if key in document}
+    specs: dict[str, Any] = {key: document[key] for key in ("starts", "targets") if key in document}
     settings = []
     for k, stage in enumerate(stages):
         stage = dict(stage) if isinstance(stage, dict) else {"points": stage}
@@ -104,7 +105,7 @@ class _Resolver:
                 self.names[label] = names
         else:
             raise InputError(
-                f"{label} needs one of the keys shape, file and above, but has {', '.join(spec) or 'none'}"
+                f"{label} needs the key shape, file or above, but has {listing(list(spec))}"
             )
 
     def match_names(self, label: str, drones: Any) -> Any:
@@ -121,8 +122,8 @@ class _Resolver:
         elif set(own) & set(drones) and len(own) == len(drones):
             stranger = next(name for name in own if name not in drones)
             raise InputError(
-                f"{label} names some of the drones, but {stranger!r} is none of them; name the same "
-                "drones to match by name, or none of them to match by row"
+                f"{label} names some of the drones, but {stranger!r} is none of them; name "
+                "the same drones to match by name, or none of them to match by row"
             )
         return drones
 

@@ -86,7 +86,8 @@ def test_the_cache_is_used_says_when_it_compiles_and_notices_a_changed_callee(tm
     Path("tps_sim/outer.py").write_text(
         kernel.format("from tps_sim.inner import inner", "outer", "inner() + 1")
     )
-    code = "import logging; logging.basicConfig(level='INFO'); from tps_sim.outer import outer; print(outer())"
+    code = "import logging; logging.basicConfig(level='INFO')\n"
+    code += "from tps_sim.outer import outer; print(outer())"
     environment = os.environ | {
         "TPS_SIM_CACHE": str(tmp_path / "cache"),
         "PYTHONDONTWRITEBYTECODE": "1",

@@ -30,7 +30,7 @@ def test_example(example, capsys, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
 def test_page(page, cli):
-    """Its blocks run in order, in one folder. A block that begins with `# name.ext` is that file."""
+    """Blocks run in order, in one folder. One that begins with `# name.ext` is that file."""
     text, names = page.read_text(encoding="utf-8"), {}
     for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
         if file := re.match(r"# (\S+\.\w+)\n", block):

@@ -66,7 +66,7 @@ def check(
     caps.check_length(times[-1] - times[0])
     if n * len(times) > MOST_WORK:
         raise InputError(
-            f"{path}: {n:,} drones at {len(times):,} moments pass the limit of {MOST_WORK:,} samples"
+            f"{path}: {n:,} drones at {len(times):,} moments pass the limit of {MOST_WORK:,}"
         )
     monitor = Monitor(n, r_col, names=flown.names)
     for k, position in enumerate(_samples(flown)):
@@ -272,7 +272,7 @@ def _largest_jump(curve: PPoly) -> float:
 
 
 def _place(curves: dict[str, PPoly], config: Path, relative: bool, whole: bool) -> list[str]:
-    """Move relative trajectories over their drones; or say where the folder and its config differ."""
+    """Move relative trajectories over their drones, and say where the config differs."""
     if not relative and not (whole and config.is_file()):
         return []
     points = read_crazyflies(config)

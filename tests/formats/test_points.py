@@ -28,7 +28,7 @@ def read(name, content=None, **options):
         "x;y;z\n1,5;-2;0\n1.234,0;0,25;3\n",
         "sep=;\nx;y;z;\n1,5;\u22122;0;\n1 234;0,25;3;\n;;;\n",
         '"x","y","z"\n"1,5","-2","0"\n"1234","0,25","3"\n',
-        'x,y,z\n1.5,-2,0\n"1,234",0.25,3\n',
+        'x,y,z\n1.5,-2,0\n"1,234.0",0.25,3\n',
         "Opening formation\nby us, in 2026\n\nx [m],y [m],z [m]\n1.5,-2,0\n1234,0.25,3\n",
         "Opening formation,,\n1.5,-2,0\n1234,0.25,3\n",
         "x_cm,Y (mm),z [km]\n150,-2000,0\n123400,250,0.003\n",
@@ -89,8 +89,8 @@ def test_a_doubtful_table_is_refused_with_its_line(content, message):
 
 def test_what_a_table_leaves_open_can_be_said(caplog):
     assert read("t.csv", "x;y;z\n1.500;2;0\n", decimal=",", unit="mm").starts == [(1.5, 0.002, 0)]
-    cyrillic = "name,x,y,z\nДрон,1,2,3\n".encode("cp1251")
-    assert read("t.csv", cyrillic, encoding="cp1251").names == ["Дрон"]
+    cyrillic = "name,x,y,z\nШлюз,1,2,3\n".encode("cp1251")
+    assert read("t.csv", cyrillic, encoding="cp1251").names == ["Шлюз"]
     assert not caplog.text
     read("t.csv", cyrillic)
     assert "line 2: not UTF-8" in caplog.text

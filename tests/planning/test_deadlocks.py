@@ -51,7 +51,7 @@ def test_detours_stay_in_the_airspace_or_there_is_no_plan():
     plan = planned(*swap, airspace={"min": [-5, 0, 3], "max": [5, 4, 3]})
     assert (plan.legs[:, :3] >= [-5, 0, 3]).all()
     assert (plan.legs[:, :3] <= [5, 4, 3]).all()
-    with pytest.raises(tps_sim.NoPlanError, match="d0|d1"):
+    with pytest.raises(tps_sim.NoPlanError, match="block each other"):
         planned(*swap, airspace={"min": [-5, -0.4, 2.6], "max": [5, 0.4, 3.4]})
     with pytest.raises(tps_sim.InputError, match=r"starts\[0\].*outside the airspace"):
         planned(*swap, airspace={"min": [-4, -9, 0], "max": [9, 9, 9]})

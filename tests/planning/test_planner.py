@@ -40,10 +40,10 @@ def test_the_defaults_plan_every_seed_near_the_ideal():
 
 
 def test_the_lower_bound_follows_a_chain_of_hard_constraints():
-    """The short flight may not arrive before the long one has passed its target."""
-    stats = planned([[0, 0, 5], [99, -3, 5]], [[101, 0, 5], [99, 0, 5]]).stats
+    """The long flight may not arrive before the longer one has passed its target."""
+    stats = planned([[0, 0, 5], [100, -100, 5]], [[101.6, 0, 5], [100, 0, 5]]).stats
     assert stats.flock_time_lower_bound == pytest.approx(stats.flock_time)
-    assert stats.time_overhead > 1.01
+    assert stats.flock_time_lower_bound > oracle.travel_time(101.6, 20, 3, 3) + 0.01
 
 
 def test_planning_makes_no_n_by_n_matrix():

@@ -46,15 +46,12 @@ def loaded(text, encoding="utf-8", **options):
         ("starts: {shape: grid, count: 200001}\ntargets: starts", "200000"),
         ("starts: gone.csv\ntargets: starts", "cannot read gone.csv"),
         ("", "not a scenario"),
-        ("a: " + "[" * 100_000, "nested deeper"),
+        ("a: " + "[" * 100_000, "nest"),
         (
-            "a: &a [1, 1]\n"
-            + "".join(
-                f"k{k}: &k{k} [{', '.join(['*k%d' % (k - 1) if k else '*a'] * 9)}]\n"
-                for k in range(12)
-            ),
+            "k0: &k0 [1]\n" + "".join(f"k{k + 1}: &k{k + 1} [*k{k}, *k{k}]\n" for k in range(30)),
             "aliases expand",
         ),
+        ("a: " + "[" * 40 + "]" * 40, "nested deeper than the limit of 32"),
         ("a: &a [*a]", "no finished anchor"),
     ],
     ids=lambda value: value[-30:],
@@ -72,7 +69,8 @@ def test_a_file_past_the_size_limit_is_refused_unread():
 
 
 def test_scalars_mean_what_people_mean():
-    text = "a: [1e-3, 010, 1:30, no, '5', True, ~]\nb: &b {x: 1, y: 2}\nc: {<<: *b, y: 3}\nnames: [007]"
+    text = "a: [1e-3, 010, 1:30, no, '5', True, ~]\n"
+    text += "b: &b {x: 1, y: 2}\nc: {<<: *b, y: 3}\nnames: [007]"
     assert parse_yaml(text, "") == {
         "a": [0.001, 10, "1:30", "no", "5", True, None],
         "b": {"x": 1, "y": 2},

@@ -75,7 +75,8 @@ def test_the_default_video_is_h264_of_the_flights_length_with_drones_that_move(c
 def test_drones_stay_visible_in_a_350_m_scene(camera):
     settings = VideoSettings(camera=camera, fps=1, speed=0.3 if camera == "closeup" else 4)
     for frame in frames(flown("paper-10"), settings):
-        assert (scene(frame).max(axis=2) > 190).sum() > 60
+        below_the_overlay = np.asarray(frame)[140:680]
+        assert (below_the_overlay.max(axis=2) > 190).sum() > 60
 
 
 def test_the_closest_pair_is_red_only_within_r_col_and_no_frame_rate_hides_it(near_miss):

@@ -80,7 +80,7 @@ def check(
         Path,
         Argument(
             metavar="FILE",
-            help="A Skybrush zip, a folder of Crazyswarm trajectories, a plan.json or a flight.npz.",
+            help="A Skybrush zip, a Crazyswarm folder, a plan.json or a flight.npz.",
         ),
     ],
     r_col: Annotated[

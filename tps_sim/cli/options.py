@@ -94,9 +94,7 @@ def source_and_overrides(
     }
     overrides |= {key: value for key, value in flags.items() if value is not None}
     if scenario is None and not {"starts", "targets"} <= {key.split(".")[0] for key in overrides}:
-        raise InputError(
-            "give a SCENARIO, or both --starts and --targets; `tps-sim scenarios` lists the built-ins"
-        )
+        raise InputError("give a SCENARIO, or both --starts and --targets; see `tps-sim scenarios`")
     return {} if scenario is None else scenario, overrides
 
 

@@ -65,9 +65,8 @@ def sweep(
         say()
         say_table(*wording.sweep_table(summary))
         if summary.rechecks:
-            say(
-                f"\nThe worst trials at SF {summary.rechecks[0].sweep.safety_factor:g}, again in PyBullet:"
-            )
+            factor = summary.rechecks[0].sweep.safety_factor
+            say(f"\nThe worst trials at SF {factor:g}, again in PyBullet:")
             say_table(*wording.recheck_table(summary))
         for what, command in wording.replay_commands(summary):
             say(f"\n{what}:\n  {command}")

@@ -74,8 +74,10 @@ def _thrust(scenario: Scenario, plan: Plan) -> str | None:
     else:
         cause = f"thrust at a tilt of {tilt.max():.0f} degrees, past the limit of {most_tilt:.0f}"
     if low < 0.1:
-        return f"The limits ask for {cause}. It could hold no speed at all: lower a_max and d_max{', or the wind' if wind.speed else ''}."
-    return f"The limits ask for {cause}. On these paths it could hold about {math.floor(low * 10) / 10:g} m/s."
+        remedy = "lower a_max and d_max" + ", or the wind" * (wind.speed > 0)
+        return f"The limits ask for {cause}. It could hold no speed at all: {remedy}."
+    held = math.floor(low * 10) / 10
+    return f"The limits ask for {cause}. On these paths it could hold about {held:g} m/s."
 
 
 def _no_frame_drag(vehicle: Vehicle, plan: Plan) -> str | None:

@@ -39,7 +39,7 @@ def numbers_in(row: Row) -> int:
 
 
 def text_rows(text: str, place: str, most: int) -> tuple[list[Row], str]:
-    """The rows, and the delimiter: the one that splits the most lines into three or more numbers."""
+    """The rows, and the delimiter: the one that splits the most lines into three numbers."""
     if declared := re.match(r'"?sep=(.)"?[ ,;]*(?=\n)', text, re.IGNORECASE):
         text, delimiter = text[declared.end() :], declared[1]
     else:

@@ -78,7 +78,7 @@ def read_trajectory(path: Path) -> tuple[Floats, Floats]:
         header = [str(cell).lower().lstrip("# ") for cell in rows[0].cells]
         if header != HEADER:
             raise InputError(
-                f"{path}, line {rows[0].line}: not a Crazyswarm trajectory's header, duration,x^0,...,yaw^7"
+                f"{path}, line {rows[0].line}: the header should be duration,x^0,...,yaw^7"
             )
         rows = rows[1:]
     if not rows:

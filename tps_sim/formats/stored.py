@@ -113,7 +113,8 @@ def load_plan(path: str | Path) -> Plan:
     early = table[1:, DEPART] < table[:-1, DEPART] + table[:-1, DURATION] - 1e-9
     for k in np.flatnonzero(early & (owner[1:] == owner[:-1])):
         raise InputError(
-            f"{path}: drone {plan.names[owner[k]]} departs at {table[k + 1, DEPART]:g} s, before its leg before that ends"
+            f"{path}: drone {plan.names[owner[k]]} departs at {table[k + 1, DEPART]:g} s, "
+            "before it has ended its previous leg"
         )
     return plan
 
@@ -163,7 +164,7 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
             array.shape != wanted or (name != "names" and array.dtype.kind not in "iuf")
         ):
             raise InputError(
-                f"{path}: {name} should be numbers of shape {wanted}, not {array.dtype} {array.shape}"
+                f"{path}: {name} should be {wanted} numbers, not {array.dtype} {array.shape}"
             )
     if not (np.isfinite(arrays["t"]).all() and (np.diff(arrays["t"]) > 0).all()):
         raise InputError(f"{path}: t must increase")

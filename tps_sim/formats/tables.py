@@ -17,7 +17,8 @@ UNITS = {  # in metres
     **dict.fromkeys(("in", "inch", "inches"), 0.0254),
 }
 AXIS = re.compile(
-    r"(?:(?:pos|position|start|target|goal)[ _.-]?)?([xyz])(?:[ _-]?(?:pos|position|coord|coordinate))?"
+    r"(?:(?:pos|position|start|target|goal)[ _.-]?)?([xyz])"
+    r"(?:[ _-]?(?:pos|position|coord|coordinate))?"
     rf"(?:[ _/,-]*(?:in )?({'|'.join(UNITS)})|[ _]*[\[(]\s*(?:in )?(.*?)\s*[\])])?"
 )
 NAME_HEADINGS = ("name", "dronename", "drone", "droneid", "label", "id")  # the first that is there
@@ -40,7 +41,7 @@ def points_from_rows(
     rows: list[Row], place: str, delimiter: str, decimal: str | None = None, unit: str | None = None
 ) -> Points:
     """`unit` is for a table that states none."""
-    layout, data = _layout(rows, place)
+    layout, data = _layout(rows, place, spaced=delimiter == " ")
     data = [row for row in data if not _is_comment(row, place)]
     if not data:
         raise InputError(f"{place} has no points")
@@ -78,11 +79,12 @@ def _is_comment(row: Row, place: str) -> bool:
     return True
 
 
-def _layout(rows: list[Row], place: str) -> tuple[_Layout, list[Row]]:
+def _layout(rows: list[Row], place: str, spaced: bool) -> tuple[_Layout, list[Row]]:
     """Pass over a title, up to the header or the first row of data."""
     unknown = None
     for k, row in enumerate(rows):
-        if layout := _header(row, place):
+        hashed = spaced and row.cells[0] == "#" and len(row.cells) > 1  # NumPy's "# x y z"
+        if layout := _header(Row(row.line, row.cells[hashed:]), place):
             return _with_unit_row(layout, rows[k + 1 :])
         if _is_comment(row, place):
             continue

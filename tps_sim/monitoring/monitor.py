@@ -28,6 +28,7 @@ from tps_sim.monitoring.separation import (
 from tps_sim.text import default_names
 
 MOST_ENCOUNTERS = 20
+TOUCH = 1.05  # spans; a little over 1, because PyBullet parts drones as soon as they touch
 
 
 class Watch(NamedTuple):
@@ -88,7 +89,7 @@ class Monitor:
         self._names = default_names(count) if names is None else list(names)
         if len(self._names) != count or (targets is not None and np.shape(targets) != (count, 3)):
             raise InputError(f"names and targets must be given for each of the {count} drones")
-        plain, pairs = make_separation(count, r_col, max(r_col, span), 2 * r_col, 1.0)
+        plain, pairs = make_separation(count, r_col, max(r_col, TOUCH * span), 2 * r_col, 1.0)
         stretched, stretched_pairs = make_separation(
             count if vertical_stretch > 1 else 0, r_col, r_col, r_col, 1 / vertical_stretch
         )
@@ -211,7 +212,7 @@ class Monitor:
             *((self._now, k, "stranded") for k in unarrived(fates)),
             *(
                 (row[WHEN], k, "collided")
-                for row in pairs[pairs[:, LEAST] < fates.span**2]
+                for row in pairs[pairs[:, LEAST] < (TOUCH * fates.span) ** 2]
                 for k in row[:2]
             ),
         ]

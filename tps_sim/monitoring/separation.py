@@ -17,7 +17,7 @@ from tps_sim.vectors import Vec, dot, load, nearest_to_origin, norm2, sub, times
 # Columns of a row about a pair. LEAST is a squared distance; ENTER and LEAVE refer to R_col.
 FIRST, SECOND, LEAST, WHEN, ENTER, LEAVE = range(6)
 OVERALL, LATELY = 0, 1  # rows of `closest`
-# Of `marks`: the last sample, the least gap then, the reach of the list, and how much of it is used.
+# Of `marks`: the last sample, the least gap then, the list's reach, and how much is used up.
 TIME, GAP, REACH, MOVED = range(4)
 
 
@@ -89,7 +89,7 @@ def measure(s: Separation, pairs: Floats, points: Floats, t: float) -> Floats:
         marks[MOVED] = moved
     gap, squash = math.inf, (1.0, 1.0, s.squash)
     for k in range(len(pairs)):
-        i, j = np.uint64(pairs[k, FIRST]), np.uint64(pairs[k, SECOND])
+        i, j = max(int(pairs[k, FIRST]), 0), max(int(pairs[k, SECOND]), 0)  # as `rows` does
         before = times(sub(load(previous, i, 0), load(previous, j, 0)), squash)
         after = times(sub(load(points, i, 0), load(points, j, 0)), squash)
         least, share = nearest_to_origin(before, after)

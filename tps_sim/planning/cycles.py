@@ -91,8 +91,9 @@ def _convoy(conflicts: Conflicts, members: Ints) -> Convoy | None:
         if k is None:
             return Convoy(members, times)
         (p, q), (low, high) = own.pairs[k], own.bounds[k]
-        for edge in ((q, p, -low), (p, q, high)):
-            branches.append(Precedences(*map(np.append, hard, edge)))
+        for before, after, lead in ((q, p, -low), (p, q, high)):
+            sides = np.append(hard.before, before), np.append(hard.after, after)
+            branches.append(Precedences(*sides, np.append(hard.lead, lead)))
     return None
 
 

@@ -247,7 +247,7 @@ def _choose(
 def _closes_cycle(
     graph: _Graph, drone: int, follows: Bools, precedes: Bools, culprits: Bools
 ) -> bool:
-    """Whether a leg of the drone would have to precede itself or an earlier one; via whom, if so."""
+    """Whether one of its legs would precede itself or an earlier one; via whom, if so."""
     n = len(graph.version)
     parent, queue = np.empty(3 * n, np.int64), np.empty(3 * n, np.int64)
     parent.fill(-1)

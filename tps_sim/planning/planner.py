@@ -51,8 +51,9 @@ def plan_flight(
         for stage in stages
     ]
     check_spacing(formations, safety)
-    for label, points, _ in formations if airspace else ():
-        check_inside(label, points, airspace)
+    if airspace:
+        for label, points, _ in formations:
+            check_inside(label, points, airspace)
 
     rules = rules_of(limits, safety)
     builder = _Builder(starts, names, rules, airspace)

@@ -85,7 +85,7 @@ class _Polisher:
         """Let every drone leave as early as its route allows. Returns whether any gained."""
         before = self.arrivals.copy()
         for drone in np.argsort(before, kind="stable").tolist():
-            own = Routes(*(array[drone : drone + 1].copy() for array in self.routes))
+            own = self.routes.only([drone])
             self._adopt_best(drone, own, self._moving[[drone]], math.inf, before[drone] + 1e-4)
         return bool((before - self.arrivals).max() > 5e-4)
 
@@ -120,7 +120,7 @@ def _earliest_arrival(
     deadline: float,
     scratch: Floats,
 ) -> float:
-    """Time an option, with waits at its waypoints, and write its departures. Infinite if too late."""
+    """Write an option's departures, with waits at its waypoints. Infinite if too late."""
     legs, departs = options.counts[choice], options.departs[choice]
     blocked, visited = scratch[0], scratch[1]
     blocks, visits = np.empty(legs, np.int64), np.empty(legs + 1, np.int64)

@@ -45,6 +45,9 @@ class Routes(NamedTuple):
     def arrivals(self, rules: Rules) -> Floats:
         return np.where(self.used, self.departs + self.durations(rules), 0.0).max(axis=1)
 
+    def only(self, chosen: Ints | list[int]) -> "Routes":
+        return Routes(self.points[chosen], self.departs[chosen], self.counts[chosen])
+
     def copy(self) -> "Routes":
         return Routes(self.points.copy(), self.departs.copy(), self.counts.copy())
 
@@ -89,4 +92,4 @@ def candidate_detours(
     detours.counts[:] = 2 + two
     moving = detours.durations(rules).sum(axis=1)
     order = np.argsort(moving, kind="stable")
-    return Routes(detours.points[order], detours.departs, detours.counts[order]), moving[order]
+    return detours.only(order), moving[order]

@@ -48,7 +48,8 @@ def closest_approach(plan: Plan, stretch: float = 1.0) -> Approach | None:
     table = np.column_stack([begin, end - begin, times[:, 0], times[:, -1], low, high])[order]
     stages = times[order], coefficients[order], owner[order]
     found = _search(np.ascontiguousarray(table.T), axis, *stages, best)
-    return Approach(found.distance, *sorted((found.first, found.second)), found.time)
+    first, second = sorted((found.first, found.second))
+    return found._replace(first=first, second=second)
 
 
 def _stages(plan: Plan) -> tuple[Floats, Floats, Ints]:

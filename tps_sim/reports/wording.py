@@ -96,7 +96,8 @@ def flight_facts(found: Findings) -> Facts:
 
 
 def run_facts(summary: Summary) -> Facts:
-    flown = f"{counted(summary.drones, 'drone')} for {summary.duration:.1f} s, on the {summary.engine} engine"
+    drones = counted(summary.drones, "drone")
+    flown = f"{drones} for {summary.duration:.1f} s, on the {summary.engine} engine"
     return [
         ("Flown", flown),
         *(plan_facts(summary.plan) if summary.plan else []),

@@ -2,7 +2,8 @@
 
 Published = dict[int, dict[str, tuple[float, float | None]]]
 
-_COMPARISON = {  # TPS: flocking time, mean and maximum delay, calculation; CDH-PP: time, calculation
+# TPS: flocking time, mean and maximum delay, calculation. CDH-PP: flocking time, calculation.
+_COMPARISON = {
     10: (
         (22.509, 0.014),
         (0.044, 0.004),

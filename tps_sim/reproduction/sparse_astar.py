@@ -40,7 +40,7 @@ POSITION, HEADING, PARENT, DEPTH, ESTIMATE, OPEN = 0, 3, 6, 7, 8, 9
 
 
 class Traffic(NamedTuple):
-    """Drone i is at `points[i, k]` after k steps, but at its last point after `lengths[i]` metres."""
+    """Drone i is at `points[i, k]` after k steps, and stops after `lengths[i]` metres."""
 
     points: Floats
     lengths: Floats

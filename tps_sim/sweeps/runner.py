@@ -159,8 +159,8 @@ def _concluded(
     ]
     if any(each.sweep.verdict == "safe" != each.pybullet.verdict for each in rechecks):
         conclusion = (
-            f"No safety factor can be recommended: {chosen:g} passed on the fast engine, but one of "
-            "its safe trials failed in PyBullet, the reference. Sweep with --engine pybullet."
+            f"No safety factor can be recommended: {chosen:g} passed on the fast engine, but one "
+            "of its safe trials failed in PyBullet, the reference. Sweep with --engine pybullet."
         )
         chosen, by_value = None, dict.fromkeys(by_value)
 

@@ -77,7 +77,7 @@ def conclusion(rows: Sequence[Row], chosen: float | None, risk: float) -> str:
         lowest = " It is the smallest factor tried." * (
             chosen == min(r.safety_factor for r in rows) > 1
         )
-        return f"Use a safety factor of {chosen:g}: {_evidence(row)}, which is under {accepted}.{lowest}"
+        return f"Use a safety factor of {chosen:g}: {_evidence(row)}, under {accepted}.{lowest}"
     if flown[0].trials < trials_needed(risk):
         return (
             f"No safety factor can be recommended from {flown[0].trials:,} trials: even with no "
@@ -92,11 +92,13 @@ def conclusion(rows: Sequence[Row], chosen: float | None, risk: float) -> str:
         advice = "Most of those lost a drone, which a larger factor may not cure: replay one."
     elif row.failures < risk * row.trials:
         advice = "More trials may bring the bound down."
-    return f"No safety factor can be recommended: at {row.safety_factor:g}, {_evidence(row)}, not under {accepted}. {advice}"
+    evidence = f"at {row.safety_factor:g}, {_evidence(row)}, not under {accepted}"
+    return f"No safety factor can be recommended: {evidence}. {advice}"
 
 
 def _evidence(row: Row) -> str:
+    where = " at the worst value" if row.value else ""
     return (
-        f"{row.failures:,} of {row.trials:,} flights failed{' at the worst value' * bool(row.value)}, so with 95 % confidence the chance of "
-        f"a failure is at most {100 * (row.failure_upper_bound or 0):.3g} %"
+        f"{row.failures:,} of {row.trials:,} flights failed{where}, so with 95 % confidence the "
+        f"chance of a failure is at most {100 * (row.failure_upper_bound or 0):.3g} %"
     )

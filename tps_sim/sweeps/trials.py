@@ -120,7 +120,7 @@ def _on_cluster(
             found = {"none"}
         if found != {__version__}:
             raise InputError(
-                f"every worker needs tps-sim {__version__}, but they have {', '.join(sorted(found))}"
+                f"every worker needs tps-sim {__version__}, not {', '.join(sorted(found))}"
             )
         # As tasks, not scattered data, the cases outlive the loss of a worker.
         shared = [client.submit(pickle.loads, pickle.dumps(case), pure=False) for case in cases]

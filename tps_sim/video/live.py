@@ -9,6 +9,7 @@ import os
 import subprocess
 import sys
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -30,10 +31,12 @@ def check_display() -> None:
     """PyBullet ends the whole process when it cannot open its window, so another process tries."""
     if sys.platform.startswith("linux") and not os.environ.get("DISPLAY"):
         raise InputError(NO_DISPLAY.format("there is none"))
-    trial = "import pybullet as p; assert p.connect(p.GUI) >= 0; print('opened', flush=True); p.disconnect()"
+    trial = "import pybullet as p; assert p.connect(p.GUI) >= 0; print('opened'); p.disconnect()"
     said = b""
     with suppress(subprocess.TimeoutExpired):
-        said = subprocess.run([sys.executable, "-c", trial], capture_output=True, timeout=60).stdout
+        said = subprocess.run(
+            [sys.executable, "-u", "-c", trial], capture_output=True, timeout=60
+        ).stdout
     if b"opened" not in said.split():
         raise InputError(NO_DISPLAY.format("no window could be opened"))
 
@@ -57,7 +60,7 @@ class LiveView:
         self._fit = self._fitting_distance(plan.starts)
         self._call("resetDebugVisualizerCamera", self._fit, -22, -20, plan.starts.mean(axis=0))
         self._call("configureDebugVisualizer", p.COV_ENABLE_RENDERING, 1)
-        self._marked: dict[int, tuple[float, ...]] = {}
+        self._marked: Mapping[int, tuple[float, ...]] = {}
         self._began: float | None = None
         self._shown, self._zoom, self._distance = -math.inf, 1.0, self._fit
         self._open = True
@@ -97,7 +100,7 @@ class LiveView:
                 "resetBasePositionAndOrientation", self._bodies[k], position[k], quaternion[k]
             )
         marked = {k: RED if distance <= self._plan.r_col else AMBER for k in pair if k >= 0}
-        for k in self._marked | marked:
+        for k in {*self._marked, *marked}:
             if marked.get(k) != self._marked.get(k):
                 self._paint(self._bodies[k], marked.get(k, BLUE))
         self._marked = marked

@@ -17,6 +17,7 @@ from tps_sim.video.playback import Moment, Playback
 
 OVERSAMPLING = 2  # Pillow does not smooth edges, so frames are drawn larger and reduced
 SKY, HORIZON, GROUND, GRID = (14, 22, 40), (52, 76, 116), (28, 42, 62), (140, 170, 210)
+MIDDLE = 0.56  # of the height: the flock sits low, clear of the overlay
 TRAIL_SECONDS, TRAIL_POINTS = 1.2, 7
 RING = np.linspace(0, 2 * np.pi, 13)
 
@@ -60,7 +61,7 @@ class Painter:
         return image
 
     def _enlargement(self, view: View, t: float) -> float:
-        """Large enough to look like drones; but a distant flock's are kept from hiding each other."""
+        """Large enough to look like drones, but not so large that they hide each other."""
         pixels_a_metre = self._focal / view.distance
         extent = np.linalg.norm(np.ptp(self._result.plan.at(t).position, axis=0)) or math.inf
         crowded = 0.7 * extent * pixels_a_metre / math.sqrt(self._result.summary.drones)
@@ -77,7 +78,7 @@ class Painter:
         return stops
 
     def _backdrop(self) -> Image.Image:
-        horizon = self._height / 2 - self._focal * math.tan(PITCH)
+        horizon = MIDDLE * self._height - self._focal * math.tan(PITCH)
         stops = [horizon - 0.3 * self._height, horizon, horizon + 0.35 * self._height, self._height]
         shades = zip(SKY, HORIZON, GROUND, SKY, strict=True)
         column = np.stack([np.interp(np.arange(self._height), stops, each) for each in shades], 1)
@@ -88,7 +89,7 @@ class Painter:
         local = view.local(points)
         scale = self._focal / np.where(local[..., 2] > 0.05 * view.distance, local[..., 2], np.nan)
         x, y = local[..., 0] * scale, local[..., 1] * scale
-        pixels = np.stack([self._width / 2 + x, self._height / 2 - y, scale], axis=-1)
+        pixels = np.stack([self._width / 2 + x, MIDDLE * self._height - y, scale], axis=-1)
         pixels[~(abs(x) + abs(y) < 3 * (self._width + self._height))] = np.nan
         return pixels
 
@@ -96,7 +97,7 @@ class Painter:
         return max(1, round(pixels_at_720 * self._unit))
 
     def _ground(self, pen: ImageDraw.ImageDraw, view: View) -> float:
-        """A grid that fades with distance from where the camera looks. Returns its square's side."""
+        """A grid that fades away from where the camera looks. Returns a square's side."""
         reach = max(view.focus[2], 0.0) / math.sin(PITCH)
         centre = view.focus + reach * view.axes[2]
         radius = 1.3 * (view.distance + reach)

@@ -33,7 +33,7 @@ class Playback:
         )
 
     def at(self, t: float, since: float) -> Moment:
-        """A violation that began and ended after `since` is shown too, so no frame rate hides one."""
+        """A violation that came and went after `since` shows too: no frame rate hides one."""
         log, (k, share), position = self._log, self._between(t), self.positions(t)
         before, after = log.quaternion[k - 1 : k + 1].astype(float)
         after *= np.where((before * after).sum(axis=1, keepdims=True) < 0, -1, 1)
@@ -43,7 +43,7 @@ class Playback:
             worst = first + np.argmin(log.separation[first:last])
             if log.separation[worst] <= self._plan.r_col < separation:
                 pair, separation = tuple(log.separation_pair[worst].tolist()), log.separation[worst]
-        least = min(separation, self._least[max(last - 1, 0)])
+        least = min(separation, self._least[max(int(last) - 1, 0)])
         return Moment(
             t, position, before + share * (after - before), pair, float(separation), least
         )

@@ -1,0 +1,49 @@
+"""The fast engine, monitor on, against Crazyflow: 256 worlds of 30 drones, on all cores.
+
+python -m venv /tmp/crazyflow && /tmp/crazyflow/bin/pip install crazyflow==0.4.0
+python benchmarks/fast_engine.py /tmp/crazyflow/bin/python
+"""
+
+import subprocess
+import sys
+from pathlib import Path
+
+from common import best_of, report, timed
+
+import tps_sim
+from tps_sim.flight.setup import as_flown
+from tps_sim.sweeps.trials import Case, fly_all
+
+WORLDS, DRONES = 256, 30
+
+
+def ours(name: str) -> float:
+    """Seconds a drone-step, as a sweep flies them: set-up and verdicts included."""
+    scenario = as_flown(tps_sim.load_scenario(name), "fast")
+    plan = tps_sim.plan(scenario)
+    steps = (plan.flock_time + 2) * scenario.simulation.rate  # no flight is shorter
+    case = Case(None, scenario, plan, "fast")
+    list(fly_all([(case, [0])], None, None))
+    seconds = timed(lambda: list(fly_all([(case, list(range(WORLDS)))], None, None)))
+    return seconds / (WORLDS * DRONES * steps)
+
+
+def crazyflow() -> float:
+    script = Path(__file__).with_name("crazyflow_rate.py")
+    command = [sys.argv[1], str(script), str(WORLDS), str(DRONES)]
+    return 1 / float(subprocess.run(command, capture_output=True, check=True).stdout.split()[-1])
+
+
+if len(sys.argv) != 2:
+    sys.exit(__doc__)
+cost = best_of(
+    3,
+    {
+        "Crazyflow": crazyflow,
+        "still": lambda: ours("paper-30"),
+        "gusty": lambda: ours("paper-30-gusty"),
+    },
+)
+print(", ".join(f"{name} {1e9 * seconds:.0f} ns" for name, seconds in cost.items()), "a drone-step")
+report("Still air, times Crazyflow's rate", cost["Crazyflow"] / cost["still"], "x", least=5)
+report("Every disturbance, times Crazyflow's rate", cost["Crazyflow"] / cost["gusty"], "x", least=2)
