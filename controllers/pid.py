@@ -48,7 +48,7 @@ from tps_sim.vehicle import GRAVITY, RPM, Vehicle
 
 # Columns of the memory: the integrals, the rotor speeds, and the position loop's last output.
 POSITION_SUM, TILT_SUM, ROTORS = 0, 3, 6
-FORCE, AXIAL_DRAG, MEMORY = 10, 13, 14
+AIM, FORCE, AXIAL_DRAG, MEMORY = 10, 13, 14, 15
 LEAST_LIFT = 0.15  # of the weight; without thrust there is no steering
 GROUND_TILT = math.tan(math.radians(18))  # leaning farther on the ground would tip it over
 TRIM_ANGLE = 0.1  # rad
@@ -92,7 +92,7 @@ class PID:
         """Forget the integrals and the rotor speeds, for a new episode."""
         self._steps = 0
         self._memory[:] = 0.0
-        self._memory[:, ROTORS:FORCE] = -1.0  # unknown
+        self._memory[:, ROTORS:AIM] = -1.0  # unknown
 
     def compute(self, observation: Floats, reference: Reference) -> Floats:
         """RPMs, (n, 4). `reference` is what `Plan.at` returns."""
@@ -155,7 +155,7 @@ def _follow_rotors(k: Tuning, memory: Floats, observation: Floats, i: int) -> No
 def _position_loop(
     k: Tuning, memory: Floats, observation: Floats, reference: Reference, i: int
 ) -> None:
-    """The FORCE to aim the thrust along, and the AXIAL_DRAG that thrust must overcome besides."""
+    """The FORCE wanted, its AIM, and the AXIAL_DRAG that thrust must overcome besides."""
     goal, velocity = load(reference.position, i, 0), load(reference.velocity, i, 0)
     up, rotors = frame_of(load4(observation, i, QUATERNION))[2], load4(memory, i, ROTORS)
     side_drag, axial_drag = _drag_ahead(
@@ -174,8 +174,8 @@ def _position_loop(
         POSITION_SUM,
         ZERO if parked else _integrated(k, total, error, sub(force, allowed)),
     )
-    store(memory, i, FORCE, allowed)
-    memory[i, AXIAL_DRAG] = axial_drag
+    memory[i, FORCE], memory[i, AXIAL_DRAG] = norm(allowed), axial_drag
+    store(memory, i, AIM, scale(allowed, 1.0 / norm(allowed)))
 
 
 @inlined
@@ -183,11 +183,11 @@ def _attitude_loop(k: Tuning, memory: Floats, observation: Floats, forces: Float
     """Each rotor's force. Tilt is integrated only near its goal, so that nothing winds up."""
     q, total = load4(observation, i, QUATERNION), load(memory, i, TILT_SUM)
     axes = frame_of(q)
-    force, rates = to_body(axes, load(memory, i, FORCE)), to_body(axes, load(observation, i, SPIN))
-    error = _attitude_error(q, force)
+    aim, rates = to_body(axes, load(memory, i, AIM)), to_body(axes, load(observation, i, SPIN))
+    error = _attitude_error(q, aim)
     turning = add(sub(times(k.kp_attitude, error), times(k.kd_attitude, rates)), total)
     torque = add(times(k.inertia, turning), cross(rates, times(k.inertia, rates)))
-    store4(forces, i, 0, _mixed(k, force[2] + memory[i, AXIAL_DRAG], torque))
+    store4(forces, i, 0, _mixed(k, aim[2] * memory[i, FORCE] + memory[i, AXIAL_DRAG], torque))
     if error[0] ** 2 + error[1] ** 2 < TRIM_ANGLE**2:
         for axis in range(2):
             trimmed = total[axis] + k.ki_tilt * k.dt * error[axis]
@@ -195,11 +195,13 @@ def _attitude_loop(k: Tuning, memory: Floats, observation: Floats, forces: Float
 
 
 @inlined
-def _attitude_error(q: Quat, force: Vec) -> Vec:
+def _attitude_error(q: Quat, aim: Vec) -> Vec:
     """In the body frame: the turn that aims the thrust along the force, and the yaw back to 0."""
-    x, y, z = force
-    unit = 1.0 / math.sqrt(x * x + y * y + max(z, 1e-9) ** 2)  # no let-up past 90 degrees
-    return -y * unit, x * unit, -2.0 * q[2] * q[3]
+    x, y, z = aim
+    if z < 0.0:  # no let-up past 90 degrees
+        sine = math.hypot(x, y) + 1e-9
+        x, y = x / sine, y / sine
+    return -y, x, -2.0 * q[2] * q[3]
 
 
 @inlined

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.arrays import Floats, Ints
-from tps_sim.jit import allocating, inlined
+from tps_sim.jit import allocating, inlined, kernel
 from tps_sim.neighbours import copy_points, deformation, pairs_within
 from tps_sim.vectors import Vec, clamp, load, scale, sub
 from tps_sim.vehicle import Vehicle
@@ -53,10 +53,15 @@ def make_wakes(enabled: bool, vehicle: Vehicle, state: Floats) -> tuple[Wakes, I
 @allocating
 def wash(wakes: Wakes, pairs: Ints, state: Floats, thrust: Floats) -> Ints:
     """Work out every push. Returns the pairs to pass next time."""
-    if wakes.size == 0.0:
-        return pairs
-    if deformation(state, wakes.anchors, 1.0) > SLACK * wakes.size:
-        pairs = _list_pairs(wakes, state)
+    if wakes.size > 0.0:
+        if deformation(state, wakes.anchors, 1.0) > SLACK * wakes.size:
+            pairs = _list_pairs(wakes, state)
+        _add_up(wakes, pairs, state, thrust)
+    return pairs
+
+
+@kernel
+def _add_up(wakes: Wakes, pairs: Ints, state: Floats, thrust: Floats) -> None:
     push, shrink = wakes.push, 1.0 / wakes.size
     push.fill(0.0)
     for k in range(len(pairs)):
@@ -69,7 +74,6 @@ def wash(wakes: Wakes, pairs: Ints, state: Floats, thrust: Floats) -> Ints:
             push[lower] += share * thrust[upper]
     for i in range(len(push)):
         push[i] = min(push[i], wakes.most)
-    return pairs
 
 
 @inlined

@@ -11,7 +11,7 @@ from tps_sim.envs.forces import Airframe, Bodies, exert, make_airframe, make_bod
 from tps_sim.envs.rigid_body import integrate
 from tps_sim.envs.sensing import Sensors, make_sensors, sense
 from tps_sim.envs.wind import Air, blow, make_air
-from tps_sim.jit import kernel
+from tps_sim.jit import inlined, kernel
 from tps_sim.settings import World
 from tps_sim.state import COLUMNS, COMMAND, EULER, QUATERNION
 from tps_sim.vectors import clamp, frame_of, load4, store
@@ -50,7 +50,7 @@ def make_flock(
     return flock, wake_pairs
 
 
-@kernel
+@inlined
 def load_bodies(flock: Flock, rpm: Floats, step: int, begin: int, end: int) -> None:
     """The first half of a step: the wrench on drones `begin` to `end`. Downwash comes before it."""
     blow(flock.air, flock.state, step, flock.rate, begin, end)
@@ -58,7 +58,7 @@ def load_bodies(flock: Flock, rpm: Floats, step: int, begin: int, end: int) -> N
     exert(flock.airframe, flock.bodies, flock.state, rpm, wind, push, begin, end)
 
 
-@kernel
+@inlined
 def fast_step(flock: Flock, rpm: Floats, step: int, begin: int, end: int) -> None:
     """A whole step on the fast engine, downwash aside."""
     load_bodies(flock, rpm, step, begin, end)

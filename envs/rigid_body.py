@@ -105,10 +105,15 @@ def _stands(position: Vec, axes: Frame, velocity: Vec, spin: Vec, acceleration: 
 def _turned(q: Quat, half: Vec) -> Quat:
     """q after a small turn about a world axis; `half` is the axis times half the angle."""
     v, w = (q[0], q[1], q[2]), q[3]
-    step = scale(half, 1.0 + norm2(half) / 3.0)  # tan(x) / x
-    v, w = add(advance(v, step, w), cross(step, v)), w - dot(step, v)
-    unit = 1.0 / math.sqrt(norm2(v) + w * w)
-    return v[0] * unit, v[1] * unit, v[2] * unit, w * unit
+    squared = norm2(half)
+    if squared < 1e-4:  # the series are then good to the last digits
+        cosine = 1.0 - squared * (1 / 2 - squared * (1 / 24 - squared * (1 / 720)))
+        sinc = 1.0 - squared * (1 / 6 - squared * (1 / 120))
+    else:
+        angle = math.sqrt(squared)
+        cosine, sinc = math.cos(angle), math.sin(angle) / angle
+    x, y, z = advance(scale(v, cosine), advance(cross(half, v), half, w), sinc)
+    return x, y, z, w * cosine - sinc * dot(half, v)
 
 
 @inlined

@@ -48,7 +48,8 @@ def store4(table: Floats, row: int, column: int, v: Quat) -> None:
 @inlined
 def clamp(value: float, low: float, high: float) -> float:
     """NaN passes through."""
-    return low if value < low else high if value > high else value
+    value = low if value < low else value  # two steps, which compile to no branch
+    return high if value > high else value
 
 
 @inlined

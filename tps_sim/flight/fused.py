@@ -13,10 +13,10 @@ from tps_sim.envs.downwash import wash
 from tps_sim.envs.physics import Flock, fast_step, make_flock
 from tps_sim.flight.guidance import Guidance, cut_motors, guide
 from tps_sim.flight.setup import Setup
-from tps_sim.jit import allocating, kernel
+from tps_sim.jit import allocating, inlined
 from tps_sim.monitoring.health import examine
 from tps_sim.monitoring.monitor import Lent, Watch, measure_both
-from tps_sim.monitoring.separation import take_lately
+from tps_sim.monitoring.separation import measure, take_lately
 from tps_sim.state import EULER, QUATERNION
 
 DRONES_A_THREAD = 1_000  # with fewer, handing a step to a thread costs more than it saves
@@ -96,7 +96,7 @@ class FusedFlight:
             self._pool.shutdown()
 
 
-@kernel
+@inlined
 def _fly_block(parts: _Parts, step: int, begin: int, end: int) -> None:
     """All of a step that concerns each of drones `begin` to `end` alone."""
     flock, guidance = parts.flock, parts.guidance
@@ -112,10 +112,16 @@ def _fly_block(parts: _Parts, step: int, begin: int, end: int) -> None:
 def _fly(
     parts: _Parts, wake_pairs: Ints, pairs: tuple[Floats, Floats], done: int, steps: int
 ) -> tuple[Ints, tuple[Floats, Floats]]:
-    flock = parts.flock
+    # Taken apart once: each look into a tuple of arrays counts references to them all.
+    wakes, state, thrust = parts.flock.wakes, parts.flock.state, parts.flock.bodies.thrust
+    plain, stretched, rate = parts.watch.plain, parts.watch.stretched, parts.flock.rate
+    plain_pairs, stretched_pairs = pairs
+    two_measures = len(stretched.previous) > 0
     for step in range(done, done + steps):
-        wake_pairs = wash(flock.wakes, wake_pairs, flock.state, flock.bodies.thrust)
-        _fly_block(parts, step, 0, len(flock.state))
-        t = (parts.first_step + step + 1) / flock.rate
-        pairs = measure_both(parts.watch, pairs, flock.state, t)
-    return wake_pairs, pairs
+        wake_pairs = wash(wakes, wake_pairs, state, thrust)
+        _fly_block(parts, step, 0, len(state))
+        t = (parts.first_step + step + 1) / rate
+        plain_pairs = measure(plain, plain_pairs, state, t)
+        if two_measures:
+            stretched_pairs = measure(stretched, stretched_pairs, state, t)
+    return wake_pairs, (plain_pairs, stretched_pairs)

@@ -75,18 +75,25 @@ def take_lately(s: Separation) -> tuple[float, int, int]:
 @allocating
 def measure(s: Separation, pairs: Floats, points: Floats, t: float) -> Floats:
     """Take in the positions at time t. Returns the pairs to pass next time."""
-    marks, previous, closest = s.marks, s.previous, s.closest
-    if len(previous) < 2:
-        return pairs
-    if math.isnan(marks[TIME]):
-        copy_points(points, previous)
-        marks[TIME] = t
-    since, needed = marks[TIME], max(s.watched, marks[GAP])
-    moved = max(deformation(points, s.anchors, s.squash), marks[MOVED])
-    if not marks[REACH] - moved >= needed:
+    if not _list_holds(s, points, t):
         pairs = _listed_anew(s, pairs, points)
-    else:
-        marks[MOVED] = moved
+    _measure_listed(s, pairs, points, t)
+    return pairs
+
+
+@kernel
+def _list_holds(s: Separation, points: Floats, t: float) -> bool:
+    marks = s.marks
+    if math.isnan(marks[TIME]):
+        copy_points(points, s.previous)
+        marks[TIME] = t
+    marks[MOVED] = max(deformation(points, s.anchors, s.squash), marks[MOVED])
+    return len(s.previous) < 2 or marks[REACH] - marks[MOVED] >= max(s.watched, marks[GAP])
+
+
+@kernel
+def _measure_listed(s: Separation, pairs: Floats, points: Floats, t: float) -> None:
+    marks, previous, closest, since = s.marks, s.previous, s.closest, s.marks[TIME]
     gap, squash = math.inf, (1.0, 1.0, s.squash)
     for k in range(len(pairs)):
         i, j = max(int(pairs[k, FIRST]), 0), max(int(pairs[k, SECOND]), 0)  # as `rows` does
@@ -108,7 +115,6 @@ def measure(s: Separation, pairs: Floats, points: Floats, t: float) -> Floats:
             pairs[k, LEAVE] = since + leave * (t - since)
     copy_points(points, previous)
     marks[TIME], marks[GAP] = t, math.sqrt(gap)
-    return pairs
 
 
 @kernel
