@@ -44,6 +44,7 @@ starts, targets = (
 matrix = cdist(starts, targets, "sqeuclidean")
 found = matrix[range(5000), assign(starts, targets)].sum()
 least: list[float] = []
+assign(starts[:1001], targets[:1001])  # load the compiled code
 exact = timed(lambda: least.append(matrix[linear_sum_assignment(matrix)].sum()))
 ours = timed(partial(assign, starts, targets))
 print(f"  assigning 5,000: {ours:.1f} s; SciPy, exactly, {exact:.0f} s")

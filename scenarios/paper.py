@@ -19,7 +19,7 @@ def paper_points(count: int, seed: int) -> tuple[Floats, Floats]:
     cube = math.ceil((3 * count * density) ** (1 / 3))
     rng = np.random.default_rng(seed)
     starts = np.column_stack([_scatter(count, square, 2, rng) - square // 2, np.zeros(count)])
-    return starts, max(corner, cube + 5) - _scatter(count, cube, 3, rng)
+    return starts, (corner if cube < corner else 2 * cube) - _scatter(count, cube, 3, rng)
 
 
 def _scatter(count: int, side: int, dimensions: int, rng: np.random.Generator) -> Floats:

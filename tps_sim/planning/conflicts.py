@@ -58,22 +58,29 @@ class Precedences(NamedTuple):
     lead: Floats
 
 
-def find_conflicts(origins: Floats, ends: Floats, rules: Rules) -> Conflicts:
-    """Classify every pair of paths by the paper's eight configurations."""
+def find_conflicts(
+    origins: Floats, ends: Floats, rules: Rules, involving: Bools | None = None
+) -> Conflicts:
+    """Classify pairs of paths by the paper's eight configurations: all, or those of some paths."""
     n = len(origins)
     durations = np.empty(n)
     fill_durations(origins, ends, rules, durations)
     shapes, order, stop = _screening_table(origins, ends, rules.clearance)
-    tie_break = np.zeros(n)
+    rows = n
+    if involving is not None:  # these go first, and meet all that follow
+        moved, rows = np.argsort(~involving[order], kind="stable"), int(involving.sum())
+        shapes, order, stop = np.ascontiguousarray(shapes[:, moved]), order[moved], np.full(n, n)
+    paths, tie_break = (origins[order], ends[order], order, stop[:rows]), np.zeros(n)
+    room = BLOCK + min(n * n // 2, 2**18)
+    some_pairs, some_bounds = np.empty((room, 2), np.int32), np.empty((room, 2))
     pairs, bounds = [], []
-    row = total = 0
-    while row < n:
-        room = n + min(n * n // 2, 2**20)
-        some_pairs, some_bounds = np.empty((room, 2), np.int32), np.empty((room, 2))
-        paths = origins[order], ends[order], order, stop
-        row, count = _collect(shapes, *paths, rules, row, some_pairs, some_bounds, tie_break)
-        pairs.append(some_pairs[:count])
-        bounds.append(some_bounds[:count])
+    block = row = total = 0
+    while block < n:
+        found = some_pairs, some_bounds, tie_break
+        row, count = _collect(shapes, *paths, rules, block, row, *found)
+        block, row = (block + BLOCK, 0) if row == rows else (block, row)
+        pairs.append(some_pairs[:count].copy())
+        bounds.append(some_bounds[:count].copy())
         total += count
         if total > MAX_CONFLICTS:
             raise InputError(
@@ -153,44 +160,49 @@ def _collect(
     order: Ints,
     stop: Ints,
     rules: Rules,
-    row: int,
+    block: int,
+    first_row: int,
     pairs: NDArray[np.int32],
     bounds: Floats,
     tie_break: Floats,
 ) -> tuple[int, int]:
-    """List conflicts from `row` on while there is room. Returns the next row and their number."""
-    n, count, clearance = len(order), 0, rules.clearance
-    near = np.empty(BLOCK, np.bool_)
-    while row < n and count + n <= len(pairs):
+    """List the conflicts of a block's paths with the paths before them, from a row on.
+
+    It stops when it has no room. Returns the next row and the number listed.
+    """
+    count, clearance, near = 0, rules.clearance, np.empty(BLOCK, np.bool_)
+    for row in range(first_row, len(stop)):
+        if count + BLOCK > len(pairs):
+            return row, count
+        begin, end = max(block, row + 1), min(block + BLOCK, stop[row])
+        if begin >= end:
+            continue
         p = path_between(load(origins, row, 0), load(ends, row, 0), rules)
-        for begin in range(row + 1, stop[row], BLOCK):
-            end = min(begin + BLOCK, stop[row])
-            _screen(table, row, begin, end, clearance, near)
-            for slot in range(end - begin):
-                if not near[slot]:
-                    continue
-                j = begin + slot
-                q = path_between(load(origins, j, 0), load(ends, j, 0), rules)
-                closest = closest_points(p, q)
-                if closest[2] > clearance**2:  # configurations 1 and 3
-                    continue
-                p_leaves = passes(q.origin, q.end, p.origin, clearance)  # 7 and 8
-                q_leaves = passes(p.origin, p.end, q.origin, clearance)
-                p_first = p_leaves or passes(p.origin, p.end, q.end, clearance)  # 5 and 6
-                q_first = q_leaves or passes(q.origin, q.end, p.end, clearance)
-                if p_first == q_first:  # 4, or both at once: 2 and the head-on swap
-                    low, high = rough_interval(p, q, closest, clearance)
-                else:
-                    low, high = exact_interval(p, q, clearance)
-                pairs[count, 0], pairs[count, 1] = order[row], order[j]
-                bounds[count, 0] = -math.inf if p_first else low
-                bounds[count, 1] = math.inf if q_first else high
-                count += 1
-                if not q_first:
-                    entry = LAMBDA if p_leaves else closest[0] / p.profile.length
-                    tie_break[order[row]] = max(tie_break[order[row]], entry)
-                if not p_first:
-                    entry = LAMBDA if q_leaves else closest[1] / q.profile.length
-                    tie_break[order[j]] = max(tie_break[order[j]], entry)
-        row += 1
-    return row, count
+        _screen(table, row, begin, end, clearance, near)
+        for slot in range(end - begin):
+            if not near[slot]:
+                continue
+            j = begin + slot
+            q = path_between(load(origins, j, 0), load(ends, j, 0), rules)
+            closest = closest_points(p, q)
+            if closest[2] > clearance**2:  # configurations 1 and 3
+                continue
+            p_leaves = passes(q.origin, q.end, p.origin, clearance)  # 7 and 8
+            q_leaves = passes(p.origin, p.end, q.origin, clearance)
+            p_first = p_leaves or passes(p.origin, p.end, q.end, clearance)  # 5 and 6
+            q_first = q_leaves or passes(q.origin, q.end, p.end, clearance)
+            if p_first == q_first:  # 4, or both at once: 2 and the head-on swap
+                low, high = rough_interval(p, q, closest, clearance)
+            else:
+                low, high = exact_interval(p, q, clearance)
+            pairs[count, 0], pairs[count, 1] = order[row], order[j]
+            bounds[count, 0] = -math.inf if p_first else low
+            bounds[count, 1] = math.inf if q_first else high
+            count += 1
+            if not q_first:
+                entry = LAMBDA if p_leaves else closest[0] / p.profile.length
+                tie_break[order[row]] = max(tie_break[order[row]], entry)
+            if not p_first:
+                entry = LAMBDA if q_leaves else closest[1] / q.profile.length
+                tie_break[order[j]] = max(tie_break[order[j]], entry)
+    return len(stop), count

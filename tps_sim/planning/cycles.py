@@ -12,7 +12,7 @@ from tps_sim.planning.feedback import feedback_vertices
 from tps_sim.planning.ordering import longest_paths
 
 MOST_BRANCHES = 200  # of the search through a cycle's soft constraints
-MOST_PARDONS = 500  # yielding drones for which delays alone are tried once more
+PARDON_WORK = 5_000_000  # a budget for trying delays again on the drones that yield
 
 
 class Convoy(NamedTuple):
@@ -69,9 +69,13 @@ def untangle(conflicts: Conflicts) -> tuple[list[Convoy], list[int]]:
             straight[tangle[feedback_vertices(graph[tangle][:, tangle], reluctance[tangle])]] = (
                 False
             )
-    for drone in np.flatnonzero(~straight)[:MOST_PARDONS]:
-        straight[drone] = True  # if delays solve the cycles that it brings back
-        straight[drone] = all(solve(tangle) for tangle in _tangles(_graph(hard, straight)))
+    hopeless, work = np.isinf(hard.lead), 0
+    for drone in np.flatnonzero(~straight):  # delays may solve the cycles that it would bring back
+        if work < PARDON_WORK and not straight[hard.after[hopeless & (hard.before == drone)]].any():
+            straight[drone] = True
+            tangles = _tangles(_graph(hard, straight))
+            straight[drone] = all(solve(tangle) for tangle in tangles)
+            work += len(straight) + sum(len(tangle) ** 2 for tangle in tangles) // 100
     convoys = [convoy for tangle in _tangles(_graph(hard, straight)) if (convoy := solve(tangle))]
     return convoys, np.flatnonzero(~straight).tolist()
 

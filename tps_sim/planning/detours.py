@@ -18,7 +18,14 @@ from tps_sim.jit import allocating, inlined, kernel
 from tps_sim.planning.conflicts import Conflicts, precedences
 from tps_sim.planning.cycles import Convoy
 from tps_sim.planning.geometry import Rules, passes
-from tps_sim.planning.routes import Box, Routes, candidate_detours, point_of, straight_routes
+from tps_sim.planning.routes import (
+    Box,
+    Routes,
+    candidate_detours,
+    point_of,
+    straight_routes,
+    within_reach,
+)
 
 CANDIDATES = 192
 ROUNDS = 5  # of candidates for one drone, before others are displaced
@@ -74,13 +81,14 @@ class _Router:
         for members, _ in convoys:
             one, other = (side.ravel() for side in np.meshgrid(members, members))
             self._link(3 * one, 3 * other, one, other)  # a convoy is scheduled as one path
-        hard = precedences(conflicts)
-        for drone in np.union1d(hard.before, hard.after).tolist():
-            self._constrain(drone)
+        before, after, _ = precedences(conflicts)
+        passing = np.empty((2, len(before)), bool)
+        _mark_straight(self.routes, before, after, self._rules.clearance, passing)
+        self._link(3 * before[passing[0]] + FIRST, 3 * after[passing[0]] + LAST, after[passing[0]])
+        self._link(3 * before[passing[1]] + LAST, 3 * after[passing[1]] + LAST, before[passing[1]])
 
     def route(self, drone: int) -> list[int] | None:
         """Give the drone a detour. Returns the drones that lost their routes to make room."""
-        flock = self._graph, self.routes, drone
         least, cheapest = math.inf, None
         reach = (
             self._reach * 1.2 ** self._graph.version[drone]
@@ -95,6 +103,8 @@ class _Router:
                 self._rng,
             )
             costs = np.full(CANDIDATES, np.inf)
+            near = within_reach(self.routes, drone, options, self._rules)
+            flock = self._graph, self.routes, drone, near
             choice = _choose(*flock, options, moving, self._penalty, self._rules.clearance, costs)
             if choice >= 0:
                 self._adopt(drone, options, choice)
@@ -126,19 +136,17 @@ class _Router:
     def _adopt(self, drone: int, options: Routes, choice: int) -> None:
         self.routes.points[drone] = options.points[choice]
         self.routes.counts[drone] = options.counts[choice]
-        self._constrain(drone)
-
-    def _constraints(self, drone: int, options: Routes, choice: int) -> tuple[Bools, Bools]:
-        follows, precedes = np.empty((2, 3, len(self.routes.counts)), bool)
-        _mark(self.routes.points, drone, options, choice, self._rules.clearance, follows, precedes)
-        return follows, precedes
-
-    def _constrain(self, drone: int) -> None:
-        follows, precedes = self._constraints(drone, self.routes, drone)
+        follows, precedes = self._constraints(drone, options, choice)
         leg, other = np.nonzero(follows)
         self._link(3 * other + FIRST, 3 * drone + leg, np.full_like(leg, drone))
         leg, other = np.nonzero(precedes)
         self._link(3 * drone + leg, 3 * other + LAST, np.full_like(leg, drone))
+
+    def _constraints(self, drone: int, options: Routes, choice: int) -> tuple[Bools, Bools]:
+        follows, precedes = np.empty((2, 3, len(self.routes.counts)), bool)
+        near = within_reach(self.routes, drone, options, self._rules)
+        _mark(self.routes.points, near, options, choice, self._rules.clearance, follows, precedes)
+        return follows, precedes
 
     def _link(self, sources: Ints, nodes: Ints, owners: Ints, partners: Ints | None = None) -> None:
         needed = self._graph.size[0] + len(sources)
@@ -165,7 +173,7 @@ def _add_edges(graph: _Graph, sources: Ints, nodes: Ints, owners: Ints, partners
 @kernel
 def _mark(
     flock: Floats,
-    drone: int,
+    near: Ints,
     options: Routes,
     choice: int,
     clearance: float,
@@ -179,12 +187,22 @@ def _mark(
     for k in range(legs):
         node = LAST if k == legs - 1 else k
         origin, end = point_of(options.points, choice, k), point_of(options.points, choice, k + 1)
-        for other in range(len(flock)):
-            if other != drone:
-                follows[node, other] = passes(origin, end, point_of(flock, other, 0), clearance)
-                precedes[node, other] = passes(origin, end, point_of(flock, other, -1), clearance)
-                total += int(follows[node, other]) + int(precedes[node, other])
+        for other in near:
+            follows[node, other] = passes(origin, end, point_of(flock, other, 0), clearance)
+            precedes[node, other] = passes(origin, end, point_of(flock, other, -1), clearance)
+            total += int(follows[node, other]) + int(precedes[node, other])
     return total
+
+
+@kernel
+def _mark_straight(flock: Routes, before: Ints, after: Ints, clearance: float, out: Bools) -> None:
+    """Flag, (2, m), where a straight `after` passes a start, and a straight `before` a target."""
+    for k in range(len(before)):
+        p, q = before[k], after[k]
+        p_start, p_end = point_of(flock.points, p, 0), point_of(flock.points, p, -1)
+        q_start, q_end = point_of(flock.points, q, 0), point_of(flock.points, q, -1)
+        out[0, k] = flock.counts[q] > 0 and passes(q_start, q_end, p_start, clearance)
+        out[1, k] = flock.counts[p] > 0 and passes(p_start, p_end, q_end, clearance)
 
 
 @inlined
@@ -199,10 +217,8 @@ def _passes_waypoint(a: Routes, i: int, b: Routes, j: int, clearance: float) -> 
 
 
 @kernel
-def _waypoints_clear(flock: Routes, drone: int, options: Routes, choice: int, gap: float) -> bool:
-    for other in range(len(flock.counts)):
-        if other == drone:
-            continue
+def _waypoints_clear(flock: Routes, near: Ints, options: Routes, choice: int, gap: float) -> bool:
+    for other in near:
         if _passes_waypoint(flock, other, options, choice, gap):
             return False
         if _passes_waypoint(options, choice, flock, other, gap):
@@ -221,6 +237,7 @@ def _choose(
     graph: _Graph,
     flock: Routes,
     drone: int,
+    near: Ints,
     options: Routes,
     moving: Floats,
     penalty: float,
@@ -235,8 +252,8 @@ def _choose(
     for choice in range(len(moving)):
         if moving[choice] >= least:
             break
-        if _waypoints_clear(flock, drone, options, choice, clearance):
-            added = _mark(flock.points, drone, options, choice, clearance, follows, precedes)
+        if _waypoints_clear(flock, near, options, choice, clearance):
+            added = _mark(flock.points, near, options, choice, clearance, follows, precedes)
             costs[choice] = cost = moving[choice] + penalty * added
             if cost < least and not _closes_cycle(graph, drone, follows, precedes, culprits):
                 best, least = choice, cost

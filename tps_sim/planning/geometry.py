@@ -103,6 +103,19 @@ def closest_points(p: Path, q: Path) -> tuple[float, float, float]:
 
 
 @kernel
+def may_meet(p0: Vec, p1: Vec, q0: Vec, q1: Vec, reach: float) -> bool:
+    """False only if a box or a plane parts two segments by more than `reach`."""
+    for axis in range(3):
+        if min(p0[axis], p1[axis]) - max(q0[axis], q1[axis]) > reach:
+            return False
+        if min(q0[axis], q1[axis]) - max(p0[axis], p1[axis]) > reach:
+            return False
+    normal = cross(sub(p1, p0), sub(q1, q0))
+    noise = 1e-9 * norm2(sub(p1, p0)) * norm2(sub(q1, q0))  # in the normal of parallel segments
+    return dot(normal, sub(q0, p0)) ** 2 <= reach**2 * (norm2(normal) + noise)
+
+
+@kernel
 def passes(origin: Vec, end: Vec, point: Vec, clearance: float) -> bool:
     """Whether the segment comes within the clearance of the point."""
     return nearest_to_origin(sub(origin, point), sub(end, point))[0] <= clearance**2

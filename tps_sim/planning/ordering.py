@@ -12,7 +12,7 @@ from tps_sim.planning.schedule import adjacency, least_delays
 
 GOOD_ENOUGH = 1.0002  # of the lower bound; the search stops there
 SEARCH_WORK = 15_000_000  # conflicts visited, over all rounds: a budget that needs no clock
-FEWEST_ROUNDS, MOST_ROUNDS = 12, 120
+FEWEST_ROUNDS, MOST_ROUNDS = 4, 120
 
 
 class Schedule(NamedTuple):
@@ -81,13 +81,15 @@ def lower_bound(hard: Precedences, durations: Floats) -> float:
 def longest_paths(hard: Precedences, floor: Floats) -> Floats:
     """The least times, from `floor` up, that meet the constraints; infinite if none do."""
     times = floor.copy()
-    return times if _relax(hard, times) else np.full(len(times), np.inf)
+    return (
+        times if _relax(hard, times, np.full((2, len(times)), -1)) else np.full(len(times), np.inf)
+    )
 
 
 @kernel
-def _relax(hard: Precedences, times: Floats) -> bool:
+def _relax(hard: Precedences, times: Floats, scratch: Ints) -> bool:
     """Bellman-Ford, sweeping the constraints forward and backward in turn."""
-    edges = len(hard.lead)
+    edges, cause = len(hard.lead), scratch[0]
     for sweep in range(len(times) + 1):
         settled = True
         for step in range(edges):
@@ -95,7 +97,22 @@ def _relax(hard: Precedences, times: Floats) -> bool:
             earliest = times[hard.before[k]] + hard.lead[k]
             if earliest > times[hard.after[k]]:
                 times[hard.after[k]], settled = earliest, False
+                cause[hard.after[k]] = hard.before[k]
         if settled:
+            return True
+        if _goes_round(cause, scratch[1]):  # delays that push each other for ever
+            break
+    return False
+
+
+@kernel
+def _goes_round(cause: Ints, walker: Ints) -> bool:
+    walker.fill(-1)
+    for first in range(len(cause)):
+        node = first
+        while node >= 0 and walker[node] < 0:
+            walker[node], node = first, cause[node]
+        if node >= 0 and walker[node] == first:
             return True
     return False
 

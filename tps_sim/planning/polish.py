@@ -27,12 +27,13 @@ from tps_sim.planning.routes import (
     candidate_detours,
     point_of,
     straight_routes,
+    within_reach,
 )
 from tps_sim.vectors import Vec
 
 CANDIDATES = 72
 MOST_PASSES = 8
-WORK = 12_000_000  # routes tried x drones in the flock: a budget that needs no clock
+WORK = 5_000_000  # routes tried x drones near them: a budget that needs no clock
 MOTION_WEIGHT = 0.3  # what a second in motion costs, beside a second's later arrival
 CRAWL = 3.0  # straight drones may be detoured too while the plan takes this many times the ideal
 
@@ -95,13 +96,15 @@ class _Polisher:
     def _adopt_best(
         self, drone: int, options: Routes, moving: Floats, cost: float, latest: float
     ) -> None:
+        others = self.routes.only(within_reach(self.routes, drone, options, self._rules))
+        self.work += len(self.arrivals) // 4
         for choice in range(len(moving)):
             deadline = min(latest, cost - MOTION_WEIGHT * moving[choice])
             if deadline < moving[choice]:
                 break
-            self.work += len(self.arrivals)
+            self.work += len(others.counts)
             arrival = _earliest_arrival(
-                self.routes, drone, options, choice, self._rules, deadline, self._scratch
+                others, options, choice, self._rules, deadline, self._scratch
             )
             if arrival <= deadline:
                 for ours, theirs in zip(self.routes, options, strict=True):
@@ -113,7 +116,6 @@ class _Polisher:
 @allocating
 def _earliest_arrival(
     flock: Routes,
-    drone: int,
     options: Routes,
     choice: int,
     rules: Rules,
@@ -126,7 +128,7 @@ def _earliest_arrival(
     blocks, visits = np.empty(legs, np.int64), np.empty(legs + 1, np.int64)
     durations = np.empty(legs)
     for k in range(legs + 1):
-        visits[k] = _visits(flock, drone, point_of(options.points, choice, k), rules, visited[k])
+        visits[k] = _visits(flock, point_of(options.points, choice, k), rules, visited[k])
     last_visit = _last_visit(visited[legs], visits[legs], -math.inf, math.inf)
     if last_visit > deadline:
         return math.inf
@@ -137,7 +139,7 @@ def _earliest_arrival(
             ends = point_of(options.points, choice, k), point_of(options.points, choice, k + 1)
             path = path_between(ends[0], ends[1], rules)
             durations[k] = path.profile.duration
-            blocks[k] = _blocked_departures(flock, drone, path, rules, deadline, blocked[k])
+            blocks[k] = _blocked_departures(flock, path, rules, deadline, blocked[k])
             listed += 1
         arrived = departs[k - 1] + durations[k - 1] + PAUSE if k else 0.0
         earliest = max(departs[k], arrived, last_visit - durations[k] if k == legs - 1 else 0.0)
@@ -156,11 +158,11 @@ def _earliest_arrival(
 
 
 @kernel
-def _visits(flock: Routes, drone: int, point: Vec, rules: Rules, out: Floats) -> int:
+def _visits(flock: Routes, point: Vec, rules: Rules, out: Floats) -> int:
     """List the times when another drone moves within the clearance of a point."""
     count = 0
     for other in range(len(flock.counts)):
-        for k in range(flock.counts[other] if other != drone else 0):
+        for k in range(flock.counts[other]):
             origin, end = point_of(flock.points, other, k), point_of(flock.points, other, k + 1)
             if passes(origin, end, point, rules.clearance):
                 path = path_between(origin, end, rules)
@@ -173,13 +175,11 @@ def _visits(flock: Routes, drone: int, point: Vec, rules: Rules, out: Floats) ->
 
 @kernel
 def _blocked_departures(
-    flock: Routes, drone: int, path: Path, rules: Rules, deadline: float, out: Floats
+    flock: Routes, path: Path, rules: Rules, deadline: float, out: Floats
 ) -> int:
     """List the departures at which the path would meet another drone, moving or waiting."""
     count, clearance = 0, rules.clearance
     for other in range(len(flock.counts)):
-        if other == drone:
-            continue
         since, legs = -math.inf, flock.counts[other]
         for k in range(legs + 1):
             point = point_of(flock.points, other, k)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.arrays import Bools, Floats, Ints
-from tps_sim.jit import inlined
-from tps_sim.planning.geometry import Rules, fill_durations
-from tps_sim.vectors import Vec
+from tps_sim.jit import inlined, kernel
+from tps_sim.planning.geometry import Rules, fill_durations, may_meet
+from tps_sim.vectors import Vec, nearest_to_origin, sub
 
 MOST_LEGS = 5
 PAUSE = 1e-6  # s between legs, so that rounding cannot make them overlap
@@ -62,6 +62,30 @@ class Box(NamedTuple):
 @inlined
 def point_of(points: Floats, route: int, k: int) -> Vec:
     return points[route, k, 0], points[route, k, 1], points[route, k, 2]
+
+
+def within_reach(flock: Routes, drone: int, options: Routes, rules: Rules) -> Ints:
+    """The other drones that any of the options could meet. No route counts as a straight one."""
+    near = np.empty(len(flock.counts), bool)
+    _flag_near(flock, options, rules.clearance, near)
+    near[drone] = False
+    return np.flatnonzero(near)
+
+
+@kernel
+def _flag_near(flock: Routes, options: Routes, clearance: float, near: Bools) -> None:
+    start, target = point_of(options.points, 0, 0), point_of(options.points, 0, -1)
+    reach = 0.0  # of the farthest waypoint from the straight path
+    for choice in range(len(options.counts)):
+        for k in range(1, options.counts[choice]):
+            point = point_of(options.points, choice, k)
+            reach = max(reach, nearest_to_origin(sub(start, point), sub(target, point))[0] ** 0.5)
+    for other in range(len(near)):
+        near[other], legs = False, max(flock.counts[other], 1)
+        for k in range(legs):
+            origin = point_of(flock.points, other, k)
+            end = point_of(flock.points, other, k + 1 if k + 1 < legs else -1)
+            near[other] |= may_meet(start, target, origin, end, reach + 1.001 * clearance)
 
 
 def straight_routes(starts: Floats, targets: Floats) -> Routes:

@@ -1,6 +1,6 @@
 """One move of the whole flock, from one formation to the next."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,8 @@ from tps_sim.planning.routes import PAUSE, Box, Routes, straight_routes
 from tps_sim.settings import Planner
 from tps_sim.text import listing
 
-ROUTINGS = 4  # tries at detours before the fallback
+ROUTINGS = 4  # tries at detours
+SLOW, RETRIED_UP_TO = 3.5, 80  # a plan this many times the ideal is tried again, in a small flock
 
 
 class Transition(NamedTuple):
@@ -49,35 +50,44 @@ def plan_transition(
             "cycle; planner.deadlock: resolve finds one",
             cycle,
         )
-    drafts = _resolve(conflicts, options, box)
-    if not drafts:
+    ideal = float(durations.max())
+    polished: list[Routes] = []
+    for drafts in _resolutions(conflicts, options, box):
+        finished = [polish(draft, box, rules, ideal) for draft in drafts]
+        polished += finished
+        # Judged by Algorithm 1's draft, so that the best order tries all that the paper's does.
+        if finished[0].arrivals(rules).max() <= SLOW * ideal or len(starts) > RETRIED_UP_TO:
+            break
+    if not polished:
         raise NoPlanError(
             f"{blockers}, and no detour was found inside the airspace; enlarge it, or lower the "
             "safety factor",
             cycle,
         )
-    ideal = float(durations.max())
-    polished = [polish(draft, box, rules, ideal) for draft in drafts]
     routes = min(polished, key=lambda routes: routes.arrivals(rules).max())
     routes.departs[:] -= routes.departs[routes.durations(rules) > 0].min()
     bound = lower_bound(hard, durations) if routes.counts.max() == 1 else ideal
     return Transition(routes, durations, bound)
 
 
-def _resolve(conflicts: Conflicts, options: Planner, box: Box) -> list[Routes]:
-    """Safe plans to choose from: by delays, else by detours, else by layers."""
+def _resolutions(conflicts: Conflicts, options: Planner, box: Box) -> Iterator[list[Routes]]:
+    """Safe drafts, try after try: by delays, else by detours, else by layers."""
     convoys, yielding = untangle(conflicts)
     if not yielding:
         routes = straight_routes(conflicts.origins, conflicts.ends)
-        return _schedules(routes, conflicts, convoys, options)
+        yield _schedules(routes, conflicts, convoys, options)
+        return
+    routed = False
     for seed in range(ROUTINGS):
         detoured = route_detours(conflicts, convoys, yielding, box, seed)
         if detoured is not None:
-            legs = _leg_conflicts(detoured, conflicts.rules)
-            return _schedules(detoured, legs, _still_straight(convoys, detoured), options)
-    layered = layered_routes(conflicts.origins, conflicts.ends, conflicts.rules)
-    waypoints = layered.points[:, 1:-1]
-    return [layered] if ((box.low <= waypoints) & (waypoints <= box.high)).all() else []
+            routed, legs = True, _leg_conflicts(detoured, conflicts)
+            yield _schedules(detoured, legs, _still_straight(convoys, detoured), options)
+    if not routed:
+        layered = layered_routes(conflicts.origins, conflicts.ends, conflicts.rules)
+        waypoints = layered.points[:, 1:-1]
+        if ((box.low <= waypoints) & (waypoints <= box.high)).all():
+            yield [layered]
 
 
 def _still_straight(convoys: list[Convoy], routes: Routes) -> list[Convoy]:
@@ -90,17 +100,22 @@ def _still_straight(convoys: list[Convoy], routes: Routes) -> list[Convoy]:
     ]
 
 
-def _leg_conflicts(routes: Routes, rules: Rules) -> Conflicts:
+def _leg_conflicts(routes: Routes, straight: Conflicts) -> Conflicts:
     """Each leg as a path of its own. One drone's legs do not collide, but follow each other."""
-    conflicts = find_conflicts(*routes.legs(), rules)
     owner = np.repeat(np.arange(len(routes.counts)), routes.counts)
-    kept = owner[conflicts.pairs[:, 0]] != owner[conflicts.pairs[:, 1]]
+    first_leg = (np.cumsum(routes.counts) - routes.counts).astype(np.int32)
+    detoured = routes.counts > 1
+    old = ~detoured[straight.pairs].any(axis=1)
+    found = find_conflicts(*routes.legs(), straight.rules, involving=detoured[owner])
+    new = owner[found.pairs[:, 0]] != owner[found.pairs[:, 1]]
     earlier = np.flatnonzero(owner[:-1] == owner[1:]).astype(np.int32)
-    waits = np.column_stack([np.full(len(earlier), -np.inf), conflicts.durations[earlier] + PAUSE])
-    return conflicts._replace(
-        pairs=np.concatenate([conflicts.pairs[kept], np.column_stack([earlier, earlier + 1])]),
-        bounds=np.concatenate([conflicts.bounds[kept], waits]),
-        exact=np.concatenate([conflicts.exact[kept], np.ones(len(earlier), bool)]),
+    waits = np.column_stack([np.full(len(earlier), -np.inf), found.durations[earlier] + PAUSE])
+    chained = np.column_stack([earlier, earlier + 1])
+    return found._replace(
+        tie_break=np.maximum(found.tie_break, np.where(detoured, 0.0, straight.tie_break)[owner]),
+        pairs=np.concatenate([first_leg[straight.pairs[old]], found.pairs[new], chained]),
+        bounds=np.concatenate([straight.bounds[old], found.bounds[new], waits]),
+        exact=np.concatenate([straight.exact[old], found.exact[new], np.ones(len(earlier), bool)]),
     )
 
 

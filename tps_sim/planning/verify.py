@@ -18,6 +18,7 @@ from tps_sim.planning.plan import Plan
 from tps_sim.vectors import Vec, advance, nearest_to_origin, norm, sub
 
 PRECISION = 1e-9  # m; the true least distance is at most this much under the one reported
+TILE = 1024  # stages that all others are tried against at a time, while they are in the cache
 X, Y, Z, DX, DY, DZ, BEGIN, END, LOW, HIGH = 0, 1, 2, 3, 4, 5, 6, 7, 8, 11
 
 
@@ -77,36 +78,34 @@ def _search(
     table: Floats, axis: int, times: Floats, coefficients: Floats, owner: Ints, best: Approach
 ) -> Approach:
     n = len(owner)
-    suspect, stack = np.empty(n, np.bool_), np.empty((128, 2))
-    for i in range(n):
-        stop, beyond = i + 1, n
-        while stop < beyond:  # the first stage that lies wholly past this one, on the sorted axis
-            middle = (stop + beyond) // 2
-            if table[LOW + axis, middle] > table[HIGH + axis, i] + best.distance:
-                beyond = middle
-            else:
-                stop = middle + 1
-        _suspects(table, i, stop, best.distance, suspect)
-        for slot in range(stop - i - 1):
-            if suspect[slot] and owner[i] != owner[i + 1 + slot]:
-                j = i + 1 + slot
-                distance, time = _least(times, coefficients, i, j, best.distance, stack)
-                if distance < best.distance:
-                    best = Approach(distance, owner[i], owner[j], time)
+    suspect, stack = np.empty(TILE, np.bool_), np.empty((128, 2))
+    for tile in range(0, n, TILE):
+        stop = min(tile + TILE, n)
+        for i in range(stop - 1):
+            first = max(tile, i + 1)
+            if table[LOW + axis, first] > table[HIGH + axis, i] + best.distance:
+                continue  # the stages are sorted on this axis, so all of the tile lies beyond
+            _suspects(table, i, first, stop, best.distance, suspect)
+            for slot in range(stop - first):
+                if suspect[slot] and owner[i] != owner[first + slot]:
+                    j = first + slot
+                    distance, time = _least(times, coefficients, i, j, best.distance, stack)
+                    if distance < best.distance:
+                        best = Approach(distance, owner[i], owner[j], time)
     return best
 
 
 @kernel
-def _suspects(table: Floats, i: int, stop: int, reach: float, out: Bools) -> None:
-    """Flag the later stages that neither time, a box nor a plane parts from stage i by `reach`."""
+def _suspects(table: Floats, i: int, first: int, stop: int, reach: float, out: Bools) -> None:
+    """Flag the stages that neither time, a box nor a plane parts from stage i by `reach`."""
     x, y, z = table[X, i], table[Y, i], table[Z, i]
     dx, dy, dz = table[DX, i], table[DY, i], table[DZ, i]
     begin, end = table[BEGIN, i], table[END, i]
     low = table[LOW, i] - reach, table[LOW + 1, i] - reach, table[LOW + 2, i] - reach
     high = table[HIGH, i] + reach, table[HIGH + 1, i] + reach, table[HIGH + 2, i] + reach
     slack = 1e-9 * (dx * dx + dy * dy + dz * dz) ** 2  # a normal of parallel stages is only noise
-    for slot in range(stop - i - 1):
-        j = np.uint64(i + 1 + slot)  # unsigned, so that the loop is vectorised
+    for slot in range(stop - first):
+        j = np.uint64(first + slot)  # unsigned, so that the loop is vectorised
         nx = dy * table[DZ, j] - dz * table[DY, j]
         ny = dz * table[DX, j] - dx * table[DZ, j]
         nz = dx * table[DY, j] - dy * table[DX, j]
