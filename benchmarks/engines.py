@@ -2,6 +2,7 @@
 
 import warnings
 from functools import partial
+from unittest import mock
 
 import numpy as np
 from common import best_of, peak_memory, report, timed
@@ -68,26 +69,43 @@ def aviary(scenario: tps_sim.Scenario, physics: str, steps: int = 48) -> float:
         return timed(loop) / (steps * n)
 
 
-def bare(scenario: tps_sim.Scenario, steps: int = 1500) -> float:
-    """The same bodies and the same five PyBullet calls, with constant arguments."""
+def over_bare(scenario: tps_sim.Scenario) -> float:
+    """A flight's cost over that of its own PyBullet calls, with their arguments made beforehand.
+
+    The calls are replayed in a second world, in turns of half a second with the flight itself.
+    """
+    calls, step = [], BulletWorld.step
+
+    def recorded(world: BulletWorld) -> None:
+        state, wrench = world._flock.state, world._flock.bodies.wrench
+        arguments = (part.tolist() for part in (wrench[:, :3], state[:, :3], wrench[:, 3:]))
+        calls.append(list(zip(world.bodies, *arguments, strict=True)))
+        step(world)
+
+    with mock.patch.object(BulletWorld, "step", recorded):
+        ours(scenario, "pybullet")
     p, starts = pybullet(), np.array(scenario.starts)
     world = BulletWorld(make_flock(starts, scenario.vehicle, scenario.world, RATE, 0)[0])
-    client, lift, zero = world.client, (0.0, 0.0, scenario.vehicle.weight), (0.0, 0.0, 0.0)
-    centres = starts.tolist()
+    client, frame = world.client, p.WORLD_FRAME
 
-    def loop() -> None:
-        for _ in range(steps):
-            for body, centre in zip(world.bodies, centres, strict=True):
-                p.applyExternalForce(body, -1, lift, centre, p.WORLD_FRAME, client)
-                p.applyExternalTorque(body, -1, zero, p.WORLD_FRAME, client)
+    def replay() -> None:
+        for loads in calls[len(turns) * RATE // 2 :][: RATE // 2]:
+            for body, force, centre, torque in loads:
+                p.applyExternalForce(body, -1, force, centre, frame, client)
+                p.applyExternalTorque(body, -1, torque, frame, client)
             p.stepSimulation(client)
             for body in world.bodies:
                 p.getBasePositionAndOrientation(body, client)
                 p.getBaseVelocity(body, client)
 
-    seconds = timed(loop)
+    def take_turn(flown: float, total: float) -> None:
+        if flown > len(turns) / 2:
+            turns.append(timed(replay))
+
+    turns: list[float] = []
+    summary = tps_sim.fly(scenario, tps_sim.plan(scenario), progress=take_turn).summary
     world.close()
-    return seconds / (steps * len(starts))
+    return (summary.flight_seconds - sum(turns)) / sum(turns)
 
 
 plain, full = flock(100, False), flock(100, True)
@@ -96,7 +114,6 @@ jobs = {
     "aviary": partial(aviary, plain, "pyb"),
     "ours with aerodynamics": partial(ours, full, "pybullet"),
     "aviary with aerodynamics": partial(aviary, full, "pyb_gnd_drag_dw"),
-    "bare": partial(bare, full),
 }
 for engine in ("pybullet", "fast"):
     jobs |= {
@@ -110,7 +127,7 @@ for name, seconds in cost.items():
 report("Faster than CtrlAviary", cost["aviary"] / cost["ours"], "x", least=10)
 with_air = cost["ours with aerodynamics"]
 report("The same with aerodynamics", cost["aviary with aerodynamics"] / with_air, "x", least=40)
-report("Cost over bare PyBullet", with_air / cost["bare"], "x", most=1.5)
+report("Cost over bare PyBullet", np.median([over_bare(full) for _ in range(5)]), "x", most=1.5)
 for engine in ("pybullet", "fast"):
     growth = cost[f"{engine} paper-1000"] / cost[f"{engine} paper-100"]
     report(f"A drone-step at 1,000 drones over 100, {engine}", growth, "x", most=2)

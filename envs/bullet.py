@@ -1,5 +1,6 @@
 """A flock as rigid bodies in a PyBullet world of its own."""
 
+import math
 from collections import deque
 from itertools import chain, repeat
 from typing import Any
@@ -52,14 +53,15 @@ class BulletWorld:
                 **here,
             )
             self.bodies.append(body)
-        self._diverged = np.zeros(len(self.bodies), bool)
+        self._diverged, self._any_diverged = np.zeros(len(self.bodies), bool), False
 
     def step(self) -> None:
         """`map` keeps the interpreter out of the loops over drones."""
         p, state, wrench = pybullet(), self._flock.state, self._flock.bodies.wrench
-        if not np.isfinite(wrench.sum()):  # one NaN would spread to every body that Bullet has
+        self._any_diverged = self._any_diverged or not math.isfinite(wrench.sum())
+        if self._any_diverged:  # one NaN would spread to every body that Bullet has
             self._diverged |= ~np.isfinite(wrench).all(axis=1)
-            wrench[self._diverged] = 0.0
+            wrench[self._diverged] = state[self._diverged, :3] = 0.0
         bodies, base, client = self.bodies, repeat(-1), repeat(self.client)
         forces, torques, world = (
             wrench[:, :3].tolist(),
@@ -67,14 +69,13 @@ class BulletWorld:
             repeat(p.WORLD_FRAME),
         )
         centres = state[:, :3].tolist()
-        for lost in np.flatnonzero(self._diverged).tolist():
-            centres[lost] = (0.0, 0.0, 0.0)
         deque(map(p.applyExternalForce, bodies, base, forces, centres, world, client), 0)
         deque(map(p.applyExternalTorque, bodies, base, torques, world, client), 0)
         p.stepSimulation(self.client)
         state[:, :EULER] = self._read(p.getBasePositionAndOrientation, 7)
         state[:, VELOCITY : SPIN + 3] = self._read(p.getBaseVelocity, 6)
-        state[self._diverged, : SPIN + 3] = np.nan
+        if self._any_diverged:
+            state[self._diverged, : SPIN + 3] = np.nan
 
     def _read(self, getter: Any, width: int) -> np.ndarray:
         tuples = chain.from_iterable(map(getter, self.bodies, repeat(self.client)))

@@ -44,6 +44,16 @@ def inlined(function: F) -> F:
     return cast(F, _compiled(function, _nrt=False, forceinline=True))
 
 
+def specialised(function: F, *examples: Any) -> F:
+    """A kernel for arguments of exactly these types, which it no longer checks.
+
+    Working out the types of a tuple of many arrays takes longer than a step of a small flock.
+    """
+    if numba.config.DISABLE_JIT:
+        return function
+    return cast(F, cast(Any, function).compile(tuple(map(numba.typeof, examples))))
+
+
 def _compiled(function: Callable[..., Any], **options: bool) -> Any:
     compiled = numba.njit(
         nogil=True,
@@ -97,4 +107,11 @@ class _CompileNotice(event.Listener):
         pass
 
 
+_TIMER = event.TimingListener()
+event.register("numba:compiler_lock", _TIMER)
 event.register("numba:compile", _CompileNotice())
+
+
+def compile_seconds() -> float:
+    """The time spent so far on compiling and on loading compiled code."""
+    return float(_TIMER.duration) if _TIMER.done else 0.0

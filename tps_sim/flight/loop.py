@@ -18,6 +18,7 @@ from tps_sim.flight.recorder import Recorder
 from tps_sim.flight.results import FlightResult, Summary
 from tps_sim.flight.setup import Engine, Setup, as_flown, controller_for, set_up
 from tps_sim.flight.stepped import SteppedFlight
+from tps_sim.jit import compile_seconds
 from tps_sim.monitoring.findings import Findings
 from tps_sim.monitoring.health import unarrived
 from tps_sim.monitoring.monitor import Lent
@@ -88,19 +89,18 @@ def fly(
             if progress:
                 progress(steps / rate, max(steps, _steps_until(setup, SETTLE)) / rate)
 
-        flight.advance(0)  # so that compiling is not timed
         sample(0)
-        began = time.perf_counter()
+        began, compiling = time.perf_counter(), compile_seconds()
         steps = fly_out(setup, flight, recorder.stride, sample)
-        seconds = time.perf_counter() - began
+        seconds = time.perf_counter() - began - (compile_seconds() - compiling)
     summary = _summary(setup.monitor.findings(), scenario, plan, engine, seconds, steps, warnings)
     return FlightResult(plan, summary, recorder.log())
 
 
 def take_off(setup: Setup, engine: Engine, threads: int = 1) -> Flight:
     controller = controller_for(setup.scenario)
-    if engine == "fast" and type(controller) is PID:  # a subclass may compute otherwise
-        return FusedFlight(setup, controller, threads)
+    if engine != "aviary" and type(controller) is PID:  # a subclass may compute otherwise
+        return FusedFlight(setup, controller, engine, threads)
     return SteppedFlight(setup, controller, engine)
 
 

@@ -126,7 +126,9 @@ class Painter:
             alphas = (110 * strength * (1 - away / radius)).astype(int)
             pixels = self._project(view, points)[..., :2]
             pieces = np.concatenate([pixels[:, :-1], pixels[:, 1:]], axis=2)
-            shown = (alphas > 2) & np.isfinite(pieces).all(axis=2)
+            ends = pieces.reshape(*alphas.shape, 2, 2)
+            framed = (ends.max(axis=2) > 0) & (ends.min(axis=2) < (self._width, self._height))
+            shown = (alphas > 5) & framed.all(axis=2)
             for piece, alpha in zip(pieces[shown].tolist(), alphas[shown].tolist(), strict=True):
                 pen.line(piece, (*GRID, alpha), self._line_width(0.7))
 
