@@ -1,5 +1,6 @@
 """The PyBullet engine against CtrlAviary and against bare PyBullet; scaling; a large flight."""
 
+import gc
 import warnings
 from functools import partial
 from unittest import mock
@@ -84,6 +85,7 @@ def over_bare(scenario: tps_sim.Scenario) -> float:
 
     with mock.patch.object(BulletWorld, "step", recorded):
         ours(scenario, "pybullet")
+    gc.freeze()  # or the collector would walk the recording during the timed flight
     p, starts = pybullet(), np.array(scenario.starts)
     world = BulletWorld(make_flock(starts, scenario.vehicle, scenario.world, RATE, 0)[0])
     client, frame = world.client, p.WORLD_FRAME
@@ -105,6 +107,7 @@ def over_bare(scenario: tps_sim.Scenario) -> float:
     turns: list[float] = []
     summary = tps_sim.fly(scenario, tps_sim.plan(scenario), progress=take_turn).summary
     world.close()
+    gc.unfreeze()
     return (summary.flight_seconds - sum(turns)) / sum(turns)
 
 

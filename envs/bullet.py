@@ -1,12 +1,15 @@
 """A flock as rigid bodies in a PyBullet world of its own."""
 
 import math
+import struct
 from collections import deque
+from collections.abc import Iterator
 from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
 
+from tps_sim.arrays import Floats
 from tps_sim.envs.forces import (
     DISC_THICKNESS,
     FOOT_RADIUS,
@@ -63,12 +66,8 @@ class BulletWorld:
             self._diverged |= ~np.isfinite(wrench).all(axis=1)
             wrench[self._diverged] = state[self._diverged, :3] = 0.0
         bodies, base, client = self.bodies, repeat(-1), repeat(self.client)
-        forces, torques, world = (
-            wrench[:, :3].tolist(),
-            wrench[:, 3:].tolist(),
-            repeat(p.WORLD_FRAME),
-        )
-        centres = state[:, :3].tolist()
+        forces, torques, centres = map(_triples, (wrench[:, :3], wrench[:, 3:], state[:, :3]))
+        world = repeat(p.WORLD_FRAME)
         deque(map(p.applyExternalForce, bodies, base, forces, centres, world, client), 0)
         deque(map(p.applyExternalTorque, bodies, base, torques, world, client), 0)
         p.stepSimulation(self.client)
@@ -77,13 +76,18 @@ class BulletWorld:
         if self._any_diverged:
             state[self._diverged, : SPIN + 3] = np.nan
 
-    def _read(self, getter: Any, width: int) -> np.ndarray:
+    def _read(self, getter: Any, width: int) -> Floats:
         tuples = chain.from_iterable(map(getter, self.bodies, repeat(self.client)))
-        count = width * len(self.bodies)
-        return np.fromiter(chain.from_iterable(tuples), float, count).reshape(-1, width)
+        packed = struct.pack(f"{width * len(self.bodies)}d", *chain.from_iterable(tuples))
+        return np.frombuffer(packed).reshape(-1, width)
 
     def close(self) -> None:
         pybullet().disconnect(self.client)
+
+
+def _triples(vectors: Floats) -> Iterator[tuple[float, ...]]:
+    """The rows as tuples, without making a list for each."""
+    return zip(*vectors.T.tolist(), strict=False)
 
 
 def _drone_shape(p: Any, span: float, client: int) -> int:

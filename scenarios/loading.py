@@ -83,7 +83,7 @@ def _document(source: Source) -> tuple[dict[str, Any], Path, str]:
         document = mission_document(document, str(path))
     elif {"robots", "crazyflies"} & set(document):
         raise InputError(f"{path} is a Crazyswarm file, not a scenario; give it as --starts")
-    return {"name": path.stem, **document}, path.parent, str(path)
+    return document | {"name": document.get("name") or path.stem}, path.parent, str(path)
 
 
 def _from_here(key: str, value: Any) -> Any:

@@ -28,6 +28,19 @@ class Section(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_sections(cls, given: Any) -> Any:
+        """A heading with nothing under it means the defaults. An empty setting stays an error."""
+        if not isinstance(given, dict):
+            return given
+        optional = {"description"} | {
+            key
+            for key, field in cls.model_fields.items()
+            if isinstance(field.default, Section) and not isinstance(field.default, PresetSection)
+        }
+        return {k: v for k, v in given.items() if v is not None or k not in optional}
+
 
 class PresetSection(Section):
     """Given as a preset's name, as `{preset: name, ...changes}`, or in full."""

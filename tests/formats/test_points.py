@@ -78,6 +78,8 @@ def test_names_are_kept(content):
         ("x,y,z,x\n1,2,3,4\n", "more than one x"),
         ("name,x,y,z\na,1,2,3\na,4,5,6\n", "line 3: the name 'a' is on line 2 too"),
         ("name,x,y,z\n#1,1,2,3\n", "line 2: is '#1' a name or a comment"),
+        ("#DIV/0!,2,3\n4,5,6\n", "line 1: column 1 is '#DIV/0!'"),
+        ("name,x,y,z\na,1,2,3\nTotal,1,2,3\n", "line 3: 'Total' is not a drone"),
         ("x,y,z\n", "no points"),
         (b"\x89PNG\0\0\0\xff" * 3, "not a text file|not utf"),
     ],

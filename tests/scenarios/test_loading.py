@@ -31,6 +31,7 @@ def loaded(text, encoding="utf-8", **options):
         (TWO + "limits: {a_max: 0}", "limits.a_max: should be greater than 0"),
         (TWO + "limits: {v_max: true}", "expected a number"),
         (TWO + "safety: {safety_factor: 0.9}", "safety.safety_factor.* 1, not 0.9"),
+        (TWO + "limits:\n  v_max:", "limits.v_max: should be a valid number"),
         (TWO + "vehicle: phantom", "choose from crazyflie"),
         (TWO + "vehicle: {preset: x500, mass: 9}", "cannot hover"),
         (TWO + "vehicle: {mass: 1}", "vehicle.inertia is missing"),
@@ -84,6 +85,10 @@ def test_a_scenario_reads_the_same_however_it_was_saved(encoding):
     text = TWO + "names: [Zoé, Jürgen]  # café\nworld: {downwash: no}\n"
     assert loaded(text.replace("\n", "\r\n"), encoding) == loaded(text)
     assert loaded(text).world.downwash is False
+
+
+def test_a_heading_with_nothing_under_it_means_the_defaults():
+    assert loaded(TWO + "name:\nworld:\n  wind:\n    # speed: 3\n") == loaded(TWO)
 
 
 def test_overrides_reach_into_presets_and_lists():

@@ -8,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 from tps_sim.cli import options as opt
-from tps_sim.cli.terminal import complain, progress_bar, say, say_answer, say_facts
+from tps_sim.cli.terminal import complain, progress_bar, say, say_answer, say_facts, say_json
 from tps_sim.errors import InputError
 from tps_sim.text import counted
 
@@ -103,7 +103,7 @@ def check(
     for warning in found.warnings:
         complain(f"Warning: {warning}", "yellow")
     if as_json:
-        print(found.model_dump_json())
+        say_json(found)
     else:
         say_answer(verdict_sentence(found), found.verdict == "safe")
         say_facts(

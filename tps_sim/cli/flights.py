@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from tps_sim.cli import options as opt
-from tps_sim.cli.terminal import progress_bar, say_answer, say_facts, working
+from tps_sim.cli.terminal import progress_bar, say_answer, say_facts, say_json, working
 from tps_sim.errors import InputError
 from tps_sim.text import counted, suggestion
 
@@ -53,7 +53,7 @@ def plan(
             stored.write_plan(planned, scratch / stored.PLAN)
     assert planned.stats
     if as_json:
-        print(planned.stats.model_dump_json())
+        say_json(planned.stats)
         return
     drones, clearance = counted(len(planned.names), "drone"), loaded.safety.clearance
     say_answer(
@@ -116,7 +116,7 @@ def run(
                 write_video(result, folder / filming.file_name, filming, progress)
     summary = result.summary
     if as_json:
-        print(summary.model_dump_json())
+        say_json(summary)
     else:
         say_answer(verdict_sentence(summary), summary.verdict == "safe")
         say_facts(run_facts(summary) + written)

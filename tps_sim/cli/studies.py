@@ -7,7 +7,15 @@ import typer
 from typer import Option
 
 from tps_sim.cli import options as opt
-from tps_sim.cli.terminal import progress_bar, say, say_answer, say_facts, say_table, working
+from tps_sim.cli.terminal import (
+    progress_bar,
+    say,
+    say_answer,
+    say_facts,
+    say_json,
+    say_table,
+    working,
+)
 
 Jobs = Annotated[int | None, Option(min=1, help="Local workers; one a core by default.")]
 
@@ -58,7 +66,7 @@ def sweep(
             summary = run_study(study, jobs, scheduler, folder, progress).summary
     recommended = summary.recommended_safety_factor is not None
     if as_json:
-        print(summary.model_dump_json())
+        say_json(summary)
     else:
         say_answer(summary.conclusion, recommended)
         say_facts(wording.sweep_facts(summary))

@@ -1,10 +1,12 @@
 """Results go to standard output; progress and messages to standard error. Text is never markup."""
 
+import json
 import logging
 import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
+from typing import Any
 
 from rich.console import Console
 
@@ -25,6 +27,11 @@ def _print(text: str, style: str | None, stderr: bool) -> None:
 
 def say(text: str = "", style: str | None = None) -> None:
     _print(text, style, stderr=False)
+
+
+def say_json(record: Any) -> None:
+    """A pydantic record, in ASCII, which every locale can print."""
+    print(json.dumps(json.loads(record.model_dump_json())))
 
 
 def complain(text: str, style: str | None = "red") -> None:

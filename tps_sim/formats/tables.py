@@ -22,6 +22,8 @@ AXIS = re.compile(
     rf"(?:[ _/,-]*(?:in )?({'|'.join(UNITS)})|[ _]*[\[(]\s*(?:in )?(.*?)\s*[\])])?"
 )
 NAME_HEADINGS = ("name", "dronename", "drone", "droneid", "label", "id")  # the first that is there
+SPREADSHEET_ERROR = re.compile(r"#[A-Z0-9/]+[!?]|#N/A|#NV")
+TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|somme|average|mean):?", re.IGNORECASE)
 COLOURS = {"red", "green", "blue", "r", "g", "b"}
 
 
@@ -69,9 +71,9 @@ def _text(cell: Cell) -> str:
 
 def _is_comment(row: Row, place: str) -> bool:
     first = _text(row.cells[0])
-    if not first.startswith("#"):
+    if not first.startswith("#") or SPREADSHEET_ERROR.fullmatch(first):
         return False
-    if numbers_in(row) >= 3 and first[1:2].strip():
+    if numbers_in(row) >= 2 and first[1:2].strip():
         raise InputError(
             f"{place}, line {row.line}: is {first!r} a name or a comment? Drop the # from a name, "
             "or put a space after it for a comment"
@@ -138,8 +140,8 @@ def _header(row: Row, place: str) -> _Layout | None:
 def _with_unit_row(layout: _Layout, rows: list[Row]) -> tuple[_Layout, list[Row]]:
     cells = rows[0].cells if rows else []
     units = [_text(cells[k]).lower().strip("[]()") for k in layout.axes if k < len(cells)]
-    if len(units) == 3 and set(units) <= set(UNITS) and not any(layout.units):
-        return layout._replace(units=list(units)), rows[1:]
+    if len(units) == 3 and set(units) <= {*UNITS, "-"} and not any(layout.units):
+        return layout._replace(units=[unit if unit in UNITS else None for unit in units]), rows[1:]
     return layout, rows
 
 
@@ -173,6 +175,8 @@ def _names(rows: list[Row], column: int, place: str) -> list[str] | None:
         return None
     lines: dict[str, int] = {}
     for name, row in zip(names, rows, strict=True):
+        if TOTAL.fullmatch(name):
+            raise InputError(f"{place}, line {row.line}: {name!r} is not a drone; delete the row")
         if not name:
             raise InputError(f"{place}, line {row.line}: the name is empty")
         if lines.setdefault(name, row.line) != row.line:

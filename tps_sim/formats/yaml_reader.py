@@ -15,6 +15,7 @@ from tps_sim.errors import InputError
 
 WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 WORDS_FOR_FLOATS = {".nan": "nan", ".inf": "inf", "+.inf": "inf", "-.inf": "-inf"}
+HINTS = {"\t": "; indent with spaces, not tabs", "\xa0": "; a no-break space is at or before it"}
 INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
 FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
 TAGS = {
@@ -33,8 +34,8 @@ def parse_yaml(text: str, place: str) -> Any:
             builder.take(event)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else line
-        tab = "\t" in "".join(text.split("\n")[line - 1 : line])
-        hint = "; indent with spaces, not tabs" if tab else ""
+        nearby = "".join(text.split("\n")[max(line - 2, 0) : line])
+        hint = next((hint for mark, hint in HINTS.items() if mark in nearby), "")
         raise InputError(f"{place}, line {line}: not valid YAML: {error.problem}{hint}") from None
     except (yaml.YAMLError, ValueError) as error:
         raise InputError(f"{place}, line {line}: {error}") from None
