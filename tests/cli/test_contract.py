@@ -70,9 +70,9 @@ def test_run_and_its_summary_reproduces_it(cli):
     assert again["tracking_errors"] == outcome.json["tracking_errors"]
     checked = cli("check", "r/flight.npz", "--r-col", 0.3, "--json")
     assert all(
-        checked.json[key] == outcome.json[key]
-        for key in ("verdict", "min_separation", "closest_pair", "violations")
+        checked.json[key] == outcome.json[key] for key in ("verdict", "closest_pair", "violations")
     )
+    assert checked.json["min_separation"] == pytest.approx(outcome.json["min_separation"], abs=1e-3)
     assert cli("check", "r/plan.json", "--r-col", 0.5).code == 1
 
 

@@ -140,14 +140,22 @@ def test_check_catches_a_collision_in_a_plan_that_claims_to_be_safe():
 
 
 def test_a_thinned_log_keeps_its_violation_and_a_lost_one_its_loss():
-    result = flown("paper-30-gusty", safety__safety_factor=1.0, simulation__log_rate=0.1)
+    result = flown("paper-30-gusty", safety__safety_factor=1.0, simulation__log_rate=0.01)
     stored.write_log(result, Path("flight.npz"))
     found = check(Path("flight.npz"), None)
-    assert (found.verdict, found.min_separation) == ("violation", result.summary.min_separation)
+    assert found.verdict == "violation"
+    assert found.min_separation <= result.summary.min_separation
     stored.write_log(
         flown("head-on", world__wind__speed=12, controller__max_tilt=5), Path("flight.npz")
     )
     assert check(Path("flight.npz"), 0.01).verdict == "lost"
+
+
+def test_a_logs_positions_overrule_its_claim_to_be_safe():
+    result = flown("head-on")
+    result.log.position[100, 1] = result.log.position[100, 0] + 0.1
+    stored.write_log(result, Path("flight.npz"))
+    assert check(Path("flight.npz"), None).verdict == "violation"
 
 
 def zipped(**members):

@@ -124,11 +124,11 @@ def run(
 
 
 def _run_folder(out: Path | None, name: str) -> Path:
-    from tps_sim.formats.stored import SWEEP
+    from tps_sim.formats.stored import JOURNAL
 
     if out and out.exists() and not out.is_dir():
         raise InputError(f"--out {out} is a file, and should be a folder")
-    if out and (out / SWEEP).exists():
+    if out and (out / JOURNAL).exists():
         raise InputError(
             f"{out} holds a sweep, whose report a run would replace; choose another folder"
         )

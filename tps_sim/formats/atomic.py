@@ -35,13 +35,21 @@ def atomic_files(folder: Path, outdates: Collection[str] = ()) -> Iterator[Path]
     """
     scratch = folder / f".writing-{secrets.token_hex(4)}"
     try:
-        scratch.mkdir(parents=True)
-        yield scratch
-        _publish(scratch, folder, outdates)
-    except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror or error}") from error
+        with writing_to(folder):
+            scratch.mkdir(parents=True)
+            yield scratch
+            _publish(scratch, folder, outdates)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+@contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    """Turn a failure to write into a message."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror or error}") from error
 
 
 def _publish(scratch: Path, folder: Path, outdates: Collection[str]) -> None:

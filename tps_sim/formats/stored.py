@@ -19,7 +19,7 @@ from tps_sim.validation import validated
 
 FORMAT = 1
 PLAN, LOG, SUMMARY, REPORT = "plan.json", "flight.npz", "summary.json", "report.html"
-SWEEP, TRIALS = "sweep.json", "trials.csv"
+SWEEP, TRIALS, JOURNAL = "sweep.json", "trials.csv", "journal.jsonl"
 RUN_FILES = (PLAN, LOG, SUMMARY, REPORT, "flight.mp4", "flight.gif", "run-*.png")
 LEG_KEYS = ("depart", "v_max", "a_max", "d_max")
 

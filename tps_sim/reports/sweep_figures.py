@@ -68,7 +68,8 @@ def safety(summary: SweepSummary) -> Figure:
             markersize=4,
             label=f"Bound at {label}" if label else "95 % upper bound",
         )
-    left.axhline(summary.r_col, color=RED, label="R_col")
+    if summary.vary != "safety.r_col":
+        left.axhline(summary.r_col, color=RED, label="R_col")
     right.axhline(100 * summary.risk, color=RED, label="Accepted risk")
     right.set_yscale("log")
     right.set_ylim(min(right.get_ylim()[0], 30 * summary.risk), 130)

@@ -8,7 +8,7 @@ import hashlib
 import json
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +16,11 @@ from filelock import FileLock, Timeout
 from pydantic import ValidationError
 
 from tps_sim.errors import InputError
-from tps_sim.formats.atomic import atomic_file
+from tps_sim.formats.atomic import atomic_file, writing_to
 from tps_sim.formats.reading import parse_json
-from tps_sim.formats.stored import FORMAT, SUMMARY, check_format
+from tps_sim.formats.stored import FORMAT, JOURNAL, SUMMARY, check_format
 from tps_sim.sweeps.results import Trial
 from tps_sim.text import listing
-
-JOURNAL = "journal.jsonl"
 
 
 def digest(value: Any) -> str:
@@ -42,24 +40,23 @@ def journal(
             f"{folder} holds a run, whose report a sweep would replace; choose another folder"
         )
     path, digests = folder / JOURNAL, {key: digest(value) for key, value in settings.items()}
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with FileLock(folder / ".lock", timeout=0):
+    with ExitStack() as stack:
+        with writing_to(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            try:
+                stack.enter_context(FileLock(folder / ".lock", timeout=0))
+            except Timeout:
+                raise InputError(f"another sweep is running in {folder}") from None
             if not path.exists():
                 with atomic_file(path) as scratch:
                     scratch.write_text(json.dumps({"format": FORMAT, "settings": digests}) + "\n")
             flown = _resume(path, digests)
-            with path.open("ab") as stream:
 
-                def append(trials: list[Trial]) -> None:
-                    stream.write(b"".join(t.model_dump_json().encode() + b"\n" for t in trials))
-                    stream.flush()
+        def append(trials: list[Trial]) -> None:
+            with writing_to(folder), path.open("ab") as stream:
+                stream.write(b"".join(t.model_dump_json().encode() + b"\n" for t in trials))
 
-                yield flown, append
-    except Timeout:
-        raise InputError(f"another sweep is running in {folder}") from None
-    except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror or error}") from error
+        yield flown, append
 
 
 def _resume(path: Path, digests: dict[str, str]) -> list[Trial]:
