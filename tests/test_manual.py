@@ -18,6 +18,7 @@ SHORTER = {
     "--video": ["--size", "128x72", "--speed", "10"],
     "--gif": ["--size", "128x72", "--speed", "10"],
 }
+DEMO = re.search(r"tps-sim run .*", (ROOT / "Makefile").read_text())[0]
 TESTED_ELSEWHERE = {"reproduce", "--gui", "--scheduler"}
 
 
@@ -31,7 +32,7 @@ def test_example(example, capsys, monkeypatch):
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
 def test_page(page, cli):
     """Blocks run in order, in one folder. One that begins with `# name.ext` is that file."""
-    text, names = page.read_text(encoding="utf-8"), {}
+    text, names = page.read_text(encoding="utf-8").replace("\nmake demo", f"\n{DEMO}"), {}
     for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
         if file := re.match(r"# (\S+\.\w+)\n", block):
             Path(file[1]).write_text(block[file.end() :])

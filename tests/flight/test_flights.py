@@ -91,6 +91,7 @@ def test_drones_that_meet_head_on_are_lost(engine):
     ends = [[-1, 0, 1], [1, 0, 1]], [[1, 0, 1], [-1, 0, 1]]
     summary = tps_sim.fly(scenario(*ends, **INDOORS), unscheduled(*ends, 0.3), engine).summary
     assert (summary.verdict, summary.lost[0].cause) == ("lost", "collided")
+    assert summary.lost[0].time == pytest.approx(1.25 - 1.05 * 0.1255 / 2, abs=0.03)
     assert summary.planned_min_separation == pytest.approx(0, abs=1e-8)
 
 

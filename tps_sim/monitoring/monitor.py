@@ -18,6 +18,7 @@ from tps_sim.monitoring.separation import (
     LEAST,
     LEAVE,
     OVERALL,
+    TOUCHED,
     WHEN,
     Separation,
     make_separation,
@@ -89,9 +90,9 @@ class Monitor:
         self._names = default_names(count) if names is None else list(names)
         if len(self._names) != count or (targets is not None and np.shape(targets) != (count, 3)):
             raise InputError(f"names and targets must be given for each of the {count} drones")
-        plain, pairs = make_separation(count, r_col, max(r_col, TOUCH * span), 2 * r_col, 1.0)
+        plain, pairs = make_separation(count, r_col, TOUCH * span, 2 * r_col, 1.0)
         stretched, stretched_pairs = make_separation(
-            count if vertical_stretch > 1 else 0, r_col, r_col, r_col, 1 / vertical_stretch
+            count if vertical_stretch > 1 else 0, r_col, 0.0, r_col, 1 / vertical_stretch
         )
         fates = make_health(
             count, targets, due, tolerance or default_tolerance(r_col), span, ground
@@ -211,8 +212,8 @@ class Monitor:
             *((when[k], k, "crashed") for k in np.flatnonzero(fate == health.CRASHED)),
             *((self._now, k, "stranded") for k in unarrived(fates)),
             *(
-                (row[WHEN], k, "collided")
-                for row in pairs[pairs[:, LEAST] < (TOUCH * fates.span) ** 2]
+                (row[TOUCHED], k, "collided")
+                for row in pairs[np.isfinite(pairs[:, TOUCHED])]
                 for k in row[:2]
             ),
         ]

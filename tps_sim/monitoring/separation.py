@@ -15,22 +15,22 @@ from tps_sim.neighbours import copy_points, deformation, pairs_within
 from tps_sim.vectors import Vec, dot, load, nearest_to_origin, norm2, sub, times
 
 # Columns of a row about a pair. LEAST is a squared distance; ENTER and LEAVE refer to R_col.
-FIRST, SECOND, LEAST, WHEN, ENTER, LEAVE = range(6)
+FIRST, SECOND, LEAST, WHEN, ENTER, LEAVE, TOUCHED, COLUMNS = range(8)
 OVERALL, LATELY = 0, 1  # rows of `closest`
 # Of `marks`: the last sample, the least gap then, the list's reach, and how much is used up.
 TIME, GAP, REACH, MOVED = range(4)
 
 
 class Separation(NamedTuple):
-    """The listed pairs, (m, 6), are kept beside this, because their array is replaced.
+    """The listed pairs, (m, 7), are kept beside this, because their array is replaced.
 
     Attributes:
         previous: (n, 3), the last sample.
         anchors: (n, 3), the positions when the pairs were listed.
-        closest: (2, 6), the closest pair OVERALL, and LATELY: since `take_lately`.
-        nearest: (n, 6), each drone's closest pair among those that have left the list.
+        closest: (2, 7), the closest pair OVERALL, and LATELY: since `take_lately`.
+        nearest: (n, 7), each drone's closest pair among those that have left the list.
         marks: TIME, GAP, REACH and MOVED.
-        kept: A pair that comes this close stays listed.
+        touch: Closer than this, two drones touch. A pair within it or R_col stays listed.
         squash: What heights are multiplied by.
     """
 
@@ -40,15 +40,15 @@ class Separation(NamedTuple):
     nearest: Floats
     marks: Floats
     r_col: float
-    kept: float
+    touch: float
     watched: float
     squash: float
 
 
 def make_separation(
-    count: int, r_col: float, kept: float, watched: float, squash: float
+    count: int, r_col: float, touch: float, watched: float, squash: float
 ) -> tuple[Separation, Floats]:
-    nobody = [-1, -1, np.inf, np.nan, np.nan, np.nan]
+    nobody = [-1, -1, np.inf, np.nan, np.nan, np.nan, np.nan]
     separation = Separation(
         np.zeros((count, 3)),
         np.zeros((count, 3)),
@@ -56,11 +56,11 @@ def make_separation(
         np.tile(nobody, (count, 1)),
         np.array([np.nan, np.inf, 0.0, 0.0]),
         float(r_col),
-        float(kept),
-        float(max(kept, watched)),
+        float(touch),
+        float(max(r_col, touch, watched)),
         float(squash),
     )
-    return separation, np.empty((0, 6))
+    return separation, np.empty((0, COLUMNS))
 
 
 @kernel
@@ -108,6 +108,8 @@ def _measure_listed(s: Separation, pairs: Floats, points: Floats, t: float) -> N
             if least < closest[row, LEAST]:
                 closest[row, FIRST], closest[row, SECOND] = i, j
                 closest[row, LEAST], closest[row, WHEN] = least, since + share * (t - since)
+        if least < s.touch**2 and math.isnan(pairs[k, TOUCHED]):
+            pairs[k, TOUCHED] = since + _inside(before, after, s.touch)[0] * (t - since)
         if least <= s.r_col**2:
             enter, leave = _inside(before, after, s.r_col)
             if math.isnan(pairs[k, ENTER]):
@@ -134,7 +136,7 @@ def note_nearest(s: Separation, pairs: Floats) -> None:
     for k in range(len(pairs)):
         for drone in (int(pairs[k, FIRST]), int(pairs[k, SECOND])):
             if pairs[k, LEAST] < s.nearest[drone, LEAST]:
-                for column in range(6):
+                for column in range(COLUMNS):
                     s.nearest[drone, column] = pairs[k, column]
 
 
@@ -156,17 +158,18 @@ def _listed_anew(s: Separation, old: Floats, points: Floats) -> Floats:
     copy_points(s.previous, s.anchors)
     marks[REACH], marks[MOVED] = reach, step
 
-    pairs, count = np.empty((len(old) + len(near), 6)), 0
+    pairs, count = np.empty((len(old) + len(near), COLUMNS)), 0
     carried = {-1}
     for k in range(len(old)):
-        if old[k, LEAST] <= s.kept**2:
+        if old[k, LEAST] <= max(s.r_col, s.touch) ** 2:
             carried.add(int(old[k, FIRST]) * n + int(old[k, SECOND]))
-            for column in range(6):
+            for column in range(COLUMNS):
                 pairs[count, column] = old[k, column]
             count += 1
     for k in range(len(near)):
         if len(carried) == 1 or near[k, 0] * n + near[k, 1] not in carried:
             pairs[count, FIRST], pairs[count, SECOND] = near[k, 0], near[k, 1]
-            pairs[count, LEAST], pairs[count, ENTER] = math.inf, math.nan
+            pairs[count, LEAST] = math.inf
+            pairs[count, ENTER] = pairs[count, TOUCHED] = math.nan
             count += 1
     return pairs[:count]
