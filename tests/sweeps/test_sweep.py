@@ -151,6 +151,11 @@ def test_a_killed_sweep_resumes_with_no_trial_lost_or_repeated(cli):
     assert Path("s/trials.csv").read_bytes() == Path("unbroken/trials.csv").read_bytes()
 
 
+def test_a_sweep_that_flew_nothing_does_not_claim_its_folder():
+    assert not tps_sim.sweep("head-on", [99], out="s").trials
+    assert len(small(out="s").trials) == 12
+
+
 def test_two_sweeps_cannot_share_a_folder():
     Path("s").mkdir()
     with FileLock("s/.lock"), pytest.raises(InputError, match="another sweep"):

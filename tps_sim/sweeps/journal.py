@@ -47,7 +47,7 @@ def journal(
                 stack.enter_context(FileLock(folder / ".lock", timeout=0))
             except Timeout:
                 raise InputError(f"another sweep is running in {folder}") from None
-            if not path.exists():
+            if not path.exists() or path.read_bytes().count(b"\n") < 2:  # no trial to lose
                 with atomic_file(path) as scratch:
                     scratch.write_text(json.dumps({"format": FORMAT, "settings": digests}) + "\n")
             flown = _resume(path, digests)
