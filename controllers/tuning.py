@@ -48,7 +48,7 @@ def default_tilt(vehicle: Vehicle) -> float:
 def default_gains(vehicle: Vehicle, dt: float) -> dict[str, float]:
     """The attitude loop is as fast as motor lag and torque allow; the others follow from it."""
     spare = min(vehicle.weight, vehicle.max_thrust - vehicle.weight)
-    angular_acceleration = spare * vehicle.arm / math.sqrt(2) / max(vehicle.inertia[:2])
+    angular_acceleration = spare * vehicle.lever / max(vehicle.inertia[:2])
     lag = max(min(vehicle.motor_lag, QUICKEST_MOTOR), vehicle.motor_lag / 4) + 2 * dt
     tilt = min(0.45 / lag, math.sqrt(2 * angular_acceleration), 20.0)  # rad/s
     level, vertical, yaw = tilt / 4.5, tilt / 2.8, tilt / 4
@@ -80,7 +80,7 @@ def tune(
         position_steps=max(1, math.floor(1 / (POSITION_RATE * dt) + 1e-9)),
         mass=vehicle.mass,
         inertia=vehicle.inertia,
-        lever=vehicle.arm / math.sqrt(2),
+        lever=vehicle.lever,
         kf=vehicle.kf,
         torque_ratio=vehicle.km / vehicle.kf,
         max_thrust=vehicle.max_thrust,

@@ -1,6 +1,5 @@
 """Rotors and aerodynamics: the force and torque on each drone. Every engine of ours uses these."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -79,7 +78,7 @@ def make_airframe(vehicle: Vehicle, world: World, dt: float) -> Airframe:
     return Airframe(
         vehicle.mass,
         vehicle.inertia,
-        vehicle.arm / math.sqrt(2),
+        vehicle.lever,
         vehicle.span,
         vehicle.kf,
         vehicle.km,

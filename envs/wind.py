@@ -43,7 +43,7 @@ class Air(NamedTuple):
 
 
 def make_air(wind: Wind, count: int, seed: int) -> Air:
-    heading = math.cos(math.radians(wind.direction)), math.sin(math.radians(wind.direction))
+    heading = wind.heading
     steady = wind.speed * heading[0], wind.speed * heading[1], 0.0
     return Air(
         np.tile(steady, (count, 1)),

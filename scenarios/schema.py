@@ -54,6 +54,10 @@ class Scenario(Section):
     simulation: Simulation = Simulation()
     seed: Seed = 0
 
+    @property
+    def disturbance_seed(self) -> int:
+        return self.seed if self.world.seed is None else self.world.seed
+
     @model_validator(mode="after")
     def _one_flock_above_ground(self) -> Self:
         count = len(self.starts)

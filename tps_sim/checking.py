@@ -9,7 +9,7 @@ from tps_sim import caps
 from tps_sim.arrays import Floats, Progress
 from tps_sim.errors import InputError
 from tps_sim.formats.trajectories import Trajectories, read_trajectories
-from tps_sim.monitoring.findings import Encounter, Findings, Violation
+from tps_sim.monitoring.findings import Encounter, Findings, Violation, verdict_of
 from tps_sim.monitoring.monitor import Monitor
 
 CHUNK = 1_000_000  # drones x samples evaluated at once
@@ -94,5 +94,4 @@ def _better_known(found: dict[str, Any], flown: Trajectories, r_col: float) -> d
                 Violation(**dict(closest), start=time, end=time),
                 *found["violations"],
             ]
-    verdict = "lost" if changes["lost"] else "violation" if changes["violations"] else "safe"
-    return changes | {"verdict": verdict}
+    return changes | {"verdict": verdict_of(changes["lost"], changes["violations"])}

@@ -1,5 +1,6 @@
 """The sections of a scenario. Units are SI, angles in degrees."""
 
+import math
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -119,6 +120,11 @@ class Wind(Section):
     direction: Number = 0.0
     turbulence: Literal["none", "light", "moderate", "severe"] = "none"
     correlation_length: NonNegative = 10.0
+
+    @property
+    def heading(self) -> tuple[float, float]:
+        """The direction as a unit vector."""
+        return math.cos(math.radians(self.direction)), math.sin(math.radians(self.direction))
 
 
 class Positioning(PresetSection):

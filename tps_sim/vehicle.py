@@ -100,6 +100,11 @@ class Vehicle(PresetSection):
         """Rotor tip to opposite rotor tip, m."""
         return 2 * (self.arm + self.rotor_radius)
 
+    @property
+    def lever(self) -> float:
+        """From the roll or the pitch axis to a rotor, m."""
+        return self.arm / math.sqrt(2)
+
     def motor_steps(self, dt: float) -> tuple[float, float]:
         """The share of the way to its command that a rotor goes in dt: speeding up, slowing."""
         down = self.motor_lag if self.motor_lag_down is None else self.motor_lag_down

@@ -42,8 +42,7 @@ def steady_demand(
 
 def _thrust(scenario: Scenario, plan: Plan) -> str | None:
     vehicle, wind, legs = scenario.vehicle, scenario.world.wind, plan.leg_table
-    angle = math.radians(wind.direction)
-    air = wind.speed * np.array([math.cos(angle), math.sin(angle), 0.0])
+    air = wind.speed * np.array([*wind.heading, 0.0])
     most_tilt = scenario.controller.max_tilt or default_tilt(vehicle)
     available = vehicle.max_thrust * (1 - THRUST_RESERVE)
 

@@ -45,6 +45,10 @@ class Stretched(Record):
     intrusions: int  # pairs that came within R_col by this measure
 
 
+def verdict_of(lost: list[Loss], violations: list[Violation]) -> Verdict:
+    return "lost" if lost else "violation" if violations else "safe"
+
+
 class Findings(Record):
     """The monitor's account of a flight. The closest pair is None when there is a single drone."""
 

@@ -11,7 +11,7 @@ from tps_sim.arrays import Floats
 from tps_sim.errors import InputError
 from tps_sim.jit import allocating
 from tps_sim.monitoring import health
-from tps_sim.monitoring.findings import Encounter, Findings, Loss, Stretched, Violation
+from tps_sim.monitoring.findings import Encounter, Findings, Loss, Stretched, Violation, verdict_of
 from tps_sim.monitoring.health import Health, examine, make_health, unarrived
 from tps_sim.monitoring.separation import (
     ENTER,
@@ -154,7 +154,7 @@ class Monitor:
         lost = self._losses(pairs)
         errors = np.sqrt(self._watch.health.record[:, health.WORST])
         return Findings(
-            verdict="lost" if lost else "violation" if violations else "safe",
+            verdict=verdict_of(lost, violations),
             drones=len(self._names),
             duration=self._now - self._began,
             r_col=plain.r_col,

@@ -22,12 +22,7 @@ def check_spacing(
 ) -> None:
     """Refuse points within SF x R_col, given each formation's label, points and drones' names."""
     squash = np.array([1.0, 1.0, 1.0 / safety.vertical_stretch])
-    trees = [KDTree(points * squash) for _, points, _ in formations]
-    # Shared points are counted, not searched: a tree cannot split them.
-    gaps = [
-        tree.query(tree.data, k=2)[0][:, 1] if _distinct(tree.data) else _shared(tree.data)
-        for tree in trees
-    ]
+    gaps = [_gaps(points * squash) for _, points, _ in formations]
     worst = int(np.argmin([gap.min() for gap in gaps]))
     least = float(gaps[worst].min())
     if least > planning_clearance(safety) * (1 + 1e-9):
@@ -64,15 +59,17 @@ def check_inside(label: str, points: Floats, airspace: Airspace) -> None:
         )
 
 
-def _distinct(points: Floats) -> bool:
-    return bool(_shared(points).all())
+def _gaps(points: Floats) -> Floats:
+    """Each point's distance to its nearest; or, if any are shared, 0 for those and else infinity.
 
-
-def _shared(points: Floats) -> Floats:
-    """0 for a point that stands twice, else infinity."""
+    Shared points are found by sorting, because a tree cannot split them.
+    """
     order = np.lexsort(points.T)
+    shared = order[:-1][(np.diff(points[order], axis=0) == 0).all(axis=1)]
+    if not len(shared):
+        return np.asarray(KDTree(points).query(points, k=2)[0][:, 1])
     gaps = np.full(len(points), np.inf)
-    gaps[order[:-1][(np.diff(points[order], axis=0) == 0).all(axis=1)]] = 0.0
+    gaps[shared] = 0.0
     return gaps
 
 

@@ -31,6 +31,11 @@ class Routes(NamedTuple):
         """(n, MOST_LEGS): which legs exist."""
         return np.arange(MOST_LEGS) < self.counts[:, None]
 
+    @property
+    def first_leg(self) -> Ints:
+        """(n,): where each route begins among `legs`."""
+        return np.cumsum(self.counts) - self.counts
+
     def legs(self) -> tuple[Floats, Floats]:
         """Every leg's origin and end, route by route."""
         return self.points[:, :-1][self.used], self.points[:, 1:][self.used]

@@ -92,7 +92,7 @@ def _resolutions(conflicts: Conflicts, options: Planner, box: Box) -> Iterator[l
 
 def _still_straight(convoys: list[Convoy], routes: Routes) -> list[Convoy]:
     """The convoys without the members that got a detour after all, numbered by leg."""
-    first_leg = np.cumsum(routes.counts) - routes.counts
+    first_leg = routes.first_leg
     return [
         Convoy(first_leg[members[kept]], offsets[kept])
         for members, offsets in convoys
@@ -103,7 +103,7 @@ def _still_straight(convoys: list[Convoy], routes: Routes) -> list[Convoy]:
 def _leg_conflicts(routes: Routes, straight: Conflicts) -> Conflicts:
     """Each leg as a path of its own. One drone's legs do not collide, but follow each other."""
     owner = np.repeat(np.arange(len(routes.counts)), routes.counts)
-    first_leg = (np.cumsum(routes.counts) - routes.counts).astype(np.int32)
+    first_leg = routes.first_leg.astype(np.int32)
     detoured = routes.counts > 1
     old = ~detoured[straight.pairs].any(axis=1)
     found = find_conflicts(*routes.legs(), straight.rules, involving=detoured[owner])

@@ -36,8 +36,8 @@ class Case(NamedTuple):
 
 def trial_seed(scenario: Scenario, trial: int) -> int:
     """The same at every safety factor. Forty bits survive a spreadsheet."""
-    base = scenario.seed if scenario.world.seed is None else scenario.world.seed
-    return int(np.random.SeedSequence([base, trial]).generate_state(1, np.uint64)[0]) >> 24
+    sequence = np.random.SeedSequence([scenario.disturbance_seed, trial])
+    return int(sequence.generate_state(1, np.uint64)[0]) >> 24
 
 
 def fly_trials(case: Case, numbers: Sequence[int]) -> list[Trial]:

@@ -133,7 +133,7 @@ class LiveView:
         self._call("createMultiBody", 0, -1, slab, (0, 0, -1.2 * span))
 
     def _drone_shape(self, vehicle: Vehicle) -> int:
-        p, lever, span = pybullet(), vehicle.arm / math.sqrt(2), vehicle.span
+        p, lever, span = pybullet(), vehicle.lever, vehicle.span
         hubs = [(x * lever, y * lever, 0.04 * span) for x, y in zip(ROTOR_X, ROTOR_Y, strict=True)]
         arms = [p.getQuaternionFromEuler((0, 0, turn * math.pi / 4)) for turn in (1, -1)]
         return int(
