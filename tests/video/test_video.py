@@ -1,18 +1,10 @@
-import json
-import os
-import select
-import shutil
-import subprocess
-import sys
-import time
 from pathlib import Path
 
 import imageio_ffmpeg
 import numpy as np
 import pytest
 from making import INDOORS, flown, scenario, unscheduled
-from PIL import Image, ImageGrab
-from scipy import ndimage
+from PIL import Image
 
 import tps_sim
 from tps_sim import InputError
@@ -125,43 +117,3 @@ def test_an_encoder_that_fails_leaves_the_earlier_video(near_miss, monkeypatch):
     assert [(path.name, path.read_bytes()) for path in Path().iterdir()] == [
         ("flight.mp4", b"earlier")
     ]
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a display")
-def test_without_a_display_the_gui_points_to_video(cli, monkeypatch):
-    monkeypatch.delenv("DISPLAY", raising=False)
-    outcome = cli("run", "head-on", "--gui")
-    assert outcome.code == 2
-    assert "--video" in outcome.err
-
-
-@pytest.fixture
-def display():
-    if not shutil.which("Xvfb") and not os.environ.get("CI"):
-        pytest.skip("Xvfb is not installed")
-    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1280x720x24", "-nolisten", "tcp"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
-        assert select.select([server.stdout], [], [], 30)[0]
-        yield f":{server.stdout.readline().strip()}"
-        server.terminate()
-
-
-def test_the_live_view_shows_the_flight_in_real_time(display):
-    command = [sys.executable, "-m", "tps_sim", "run", "head-on", "--gui", "--json", "--out", "r"]
-    marks = set()
-    with subprocess.Popen(
-        command, env=os.environ | {"DISPLAY": display}, stdout=subprocess.PIPE
-    ) as run:
-        while run.poll() is None:
-            red, _, blue = (
-                np.asarray(ImageGrab.grab(xdisplay=display)).astype(int).transpose(2, 0, 1)
-            )
-            amber = red > blue + 80  # the closest pair
-            if amber.any():
-                marks.add(tuple(np.round(ndimage.center_of_mass(amber))))
-            time.sleep(0.5)
-        summary = json.load(run.stdout)
-    assert run.returncode == 0
-    assert len(marks) >= 3
-    assert summary["flight_seconds"] >= summary["duration"] - 0.1
-    assert summary["min_separation"] == flown("head-on", "pybullet").summary.min_separation

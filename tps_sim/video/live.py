@@ -23,6 +23,7 @@ from tps_sim.state import ROTOR_X, ROTOR_Y
 from tps_sim.vehicle import Vehicle
 
 FRAME_SECONDS = 1 / 40
+CATCH_UP = 0.25  # s of lateness that are made up for; a longer wait only pauses the flight
 BLUE, AMBER, RED = (0.1, 0.45, 0.9, 1.0), (1.0, 0.7, 0.1, 1.0), (1.0, 0.1, 0.1, 1.0)
 NO_DISPLAY = "--gui needs a display with OpenGL, and {}. Use --video to record the flight instead"
 
@@ -76,8 +77,7 @@ class LiveView:
         """Wait until `seconds` into the flight have really passed, then draw if a frame is due."""
         if not self._open:
             return
-        self._began = self._began or time.monotonic()
-        time.sleep(max(0.0, self._began + seconds - time.monotonic()))
+        self._keep_pace(seconds)
         if time.monotonic() < self._shown + FRAME_SECONDS:
             return
         try:
@@ -90,6 +90,11 @@ class LiveView:
     def close(self) -> None:
         with silenced(), suppress(pybullet().error):
             self._call("disconnect")
+
+    def _keep_pace(self, seconds: float) -> None:
+        now = time.monotonic()
+        self._began = now if self._began is None else max(self._began, now - seconds - CATCH_UP)
+        time.sleep(max(0.0, self._began + seconds - now))
 
     def _draw(
         self, position: Floats, quaternion: Floats, distance: float, pair: tuple[int, int]
