@@ -136,7 +136,7 @@ def test_a_killed_sweep_resumes_with_no_trial_lost_or_repeated(cli):
         while process.poll() is None and not (journal.exists() and journal.stat().st_size > 2000):
             time.sleep(0.01)
         process.kill()
-    before = journal.read_bytes()
+    before = journal.read_bytes().rpartition(b"\n")[0] + b"\n"
     assert 1 < before.count(b"\n") < 1000
     assert not Path("s/sweep.json").exists()
     journal.write_bytes(before + b'{"safety_factor":1.0,"val')  # killed in mid-line
@@ -149,6 +149,38 @@ def test_a_killed_sweep_resumes_with_no_trial_lost_or_repeated(cli):
     assert journal.read_bytes().count(b"\n") == 1001
     cli(*arguments[:-1], "unbroken")
     assert Path("s/trials.csv").read_bytes() == Path("unbroken/trials.csv").read_bytes()
+
+
+@pytest.mark.parametrize("edited", ["lab/control.py", "lab/filters.py", "gains.py"])
+def test_trials_flown_with_other_controller_code_are_not_reused(edited, monkeypatch):
+    monkeypatch.syspath_prepend(Path.cwd())
+    Path("lab").mkdir()
+    Path("lab/control.py").write_text("from own_controllers import Batched\nimport os, gains\n")
+    for name in ("lab/filters.py", "gains.py", "notes.py"):
+        Path(name).write_text("KP = 1\n")
+
+    def sweep():
+        overrides = {"controller": "lab.control:Batched"}
+        try:
+            return tps_sim.sweep("head-on", [1.5], 1, overrides=overrides, jobs=1, out="s").trials
+        finally:
+            for module in ("lab", "lab.control", "gains"):
+                del sys.modules[module]
+
+    first = sweep()
+    Path("notes.py").write_text("KP = 2\n")
+    assert sweep() == first
+    Path(edited).write_text(Path(edited).read_text() + "KP = 2\n")
+    with pytest.raises(InputError, match=r"other settings \(the controller's code\)"):
+        sweep()
+
+
+def test_a_recommendation_from_one_repeated_flight_says_so():
+    calm = tps_sim.sweep("head-on", [3.0], risk=0.5).summary
+    noisy = tps_sim.sweep("head-on", [3.0], risk=0.5, overrides={"world.positioning": "mocap"})
+    assert calm.recommended_safety_factor == noisy.summary.recommended_safety_factor == 3
+    assert "all one flight" in calm.conclusion
+    assert "all one flight" not in noisy.summary.conclusion
 
 
 def test_a_sweep_that_flew_nothing_does_not_claim_its_folder():

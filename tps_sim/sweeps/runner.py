@@ -24,6 +24,10 @@ from tps_sim.sweeps.trials import Case, fly_all, fly_trials
 from tps_sim.versions import versions
 
 RECHECKS = 3  # of the worst trials, in PyBullet
+NOTHING_RANDOM = (
+    "Nothing in this world is random, so every trial is the same flight and the bound says "
+    "nothing of real drones. Add turbulence, positioning error, start jitter or a spread."
+)
 
 Key = tuple[str | None, float]  # a row: the varied key's value, and the safety factor
 
@@ -114,10 +118,7 @@ def _warnings(cases: dict[Key, Case]) -> list[str]:
     largest = {case.value: case for case in cases.values()}.values()
     found = [warning for case in largest for warning in warnings_for(case.scenario, case.plan)]
     if cases and not any(_is_random(case.scenario) for case in largest):
-        found.append(
-            "Nothing in this world is random, so every trial is the same flight and the bound says "
-            "nothing of real drones. Add turbulence, positioning error, start jitter or a spread."
-        )
+        found.append(NOTHING_RANDOM)
     return list(dict.fromkeys(found))
 
 
@@ -163,6 +164,8 @@ def _concluded(
             "of its safe trials failed in PyBullet, the reference. Sweep with --engine pybullet."
         )
         chosen, by_value = None, dict.fromkeys(by_value)
+    if chosen and NOTHING_RANDOM in warnings:
+        conclusion += " But nothing in this world is random, so these were all one flight."
 
     def replay(among: list[Trial]) -> str | None:
         return (

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from tps_sim import __version__, caps
+from tps_sim.controllers.sources import source_digests
 from tps_sim.errors import InputError
 from tps_sim.flight.setup import Engine, as_flown, controller_for
 from tps_sim.scenarios.loading import Source, load_scenario
@@ -37,10 +38,13 @@ class Study:
     def settings(self) -> dict[str, Any]:
         """All that decides the trials. The risk decides only what is concluded from them."""
         ignored: Any = {"name": True, "description": True, "safety": {"safety_factor"}}
+        scenarios = self.scenarios.values()
         return {
+            # Without the defaults, so that a key added to the schema does not disown a journal.
             "scenario": [
-                s.model_dump(mode="json", exclude=ignored) for s in self.scenarios.values()
+                s.model_dump(mode="json", exclude=ignored, exclude_defaults=True) for s in scenarios
             ],
+            "the controller's code": [source_digests(s.controller.name) for s in scenarios],
             "vary": [self.vary, list(self.scenarios)],
             "safety factors": self.factors,
             "trials": self.trials,
