@@ -60,6 +60,19 @@ def test_a_bad_controller_is_named(choice, cause):
         flown("head-on", controller=choice)
 
 
+@pytest.mark.parametrize("command", [["run"], ["sweep", "--sf", 1.5, "--trials", 2, "--jobs", 2]])
+def test_a_controller_that_exits_does_not_pass_for_safe(cli, command):
+    outcome = cli(*command, "head-on", "--set", "controller=own_controllers:Quitting")
+    assert (outcome.code, outcome.out) == (4, "")
+    assert "called exit()" in outcome.err
+
+
+def test_a_controller_may_keep_the_references_that_it_is_given():
+    climb = {"starts": [[0, 0, 1]], "targets": [[0, 0, 5]], **INDOORS}
+    summary = flown(climb, controller=own("Remembering")).summary
+    assert summary.max_tracking_error == pytest.approx(1.0, abs=0.1)  # a second at 1 m/s
+
+
 def test_opening_a_stored_run_imports_nothing(cli, monkeypatch):
     outcome = cli(
         "run",

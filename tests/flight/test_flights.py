@@ -171,3 +171,10 @@ def test_the_built_ins_fly_safely(name, engine):
     result = flown(name, engine)
     assert result.summary.verdict == "safe"
     np.testing.assert_allclose(result.log.position[-1], result.plan.targets, atol=0.05)
+
+
+def test_a_plan_is_not_judged_by_a_smaller_radius_than_the_scenario_states():
+    plan = tps_sim.plan(tps_sim.load_scenario("head-on"))
+    stricter = tps_sim.load_scenario("head-on", overrides={"safety.r_col": 0.9})
+    with pytest.raises(tps_sim.InputError, match=r"R_col is 0\.9 m, but the plan was made for 0"):
+        tps_sim.fly(stricter, plan, "fast")

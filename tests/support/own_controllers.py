@@ -1,5 +1,7 @@
 """Controllers as a user might bring them."""
 
+from collections import deque
+
 import numpy as np
 
 from tps_sim.controllers import PID
@@ -34,3 +36,20 @@ class WrongShape:
 
     def compute(self, observation, reference):
         return np.zeros(4)
+
+
+class Quitting(WrongShape):
+    def compute(self, observation, reference):
+        raise SystemExit
+
+
+class Remembering(Batched):
+    """Flies the reference that it was given a second ago."""
+
+    def __init__(self, vehicle, count, dt):
+        super().__init__(vehicle, count, dt)
+        self.given = deque(maxlen=240)
+
+    def compute(self, observation, reference):
+        self.given.append(reference)
+        return super().compute(observation, self.given[0])

@@ -75,8 +75,11 @@ def show_log() -> None:
 @contextmanager
 def working() -> Iterator[None]:
     """Whatever a controller or a library prints meanwhile goes to standard error."""
-    with diverted(1, 2), redirect_stdout(sys.stderr):
-        yield
+    try:
+        with diverted(1, 2), redirect_stdout(sys.stderr):
+            yield
+    except SystemExit as stop:  # its exit code, usually 0, would read as a verdict
+        raise RuntimeError("a controller or a library called exit() before the end") from stop
 
 
 @contextmanager

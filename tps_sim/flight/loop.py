@@ -60,13 +60,11 @@ def fly(
         progress: Called with the seconds flown and the seconds expected.
 
     Raises:
-        InputError: The engine cannot model a setting, or the controller cannot be built.
+        InputError: The engine cannot model a setting, the controller cannot be built, or the
+            scenario states a larger R_col than the plan's.
     """
     scenario = as_flown(scenario, engine)
-    if len(plan.starts) != len(scenario.starts):
-        raise InputError(
-            f"the plan has {len(plan.starts)} drones, the scenario {len(scenario.starts)}"
-        )
+    _check_fit(scenario, plan)
     setup = set_up(scenario, plan)
     warnings = warnings_for(scenario, plan)
     for warning in warnings:
@@ -95,6 +93,18 @@ def fly(
         seconds = time.perf_counter() - began - (compile_seconds() - compiling)
     summary = _summary(setup.monitor.findings(), scenario, plan, engine, seconds, steps, warnings)
     return FlightResult(plan, summary, recorder.log())
+
+
+def _check_fit(scenario: Scenario, plan: Plan) -> None:
+    if len(plan.starts) != len(scenario.starts):
+        raise InputError(
+            f"the plan has {len(plan.starts)} drones, the scenario {len(scenario.starts)}"
+        )
+    if "r_col" in scenario.safety.model_fields_set and scenario.safety.r_col > plan.r_col:
+        raise InputError(
+            f"the scenario's R_col is {scenario.safety.r_col:g} m, but the plan was made for "
+            f"{plan.r_col:g} m and would be judged by that; plan the scenario again"
+        )
 
 
 def take_off(setup: Setup, engine: Engine, threads: int = 1) -> Flight:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tps_sim.arrays import Floats
+from tps_sim.arrays import Floats, Reference
 from tps_sim.controllers.protocol import Controller
 from tps_sim.envs.aviary import AviaryEngine
 from tps_sim.envs.swarm import SwarmEnv
@@ -34,9 +34,8 @@ class SteppedFlight:
     def advance(self, steps: int) -> None:
         guidance, n = self._setup.guidance, len(self._observation)
         for _ in range(steps):
-            rpm = np.array(
-                self._controller.compute(self._observation, guidance.setpoint), float, order="C"
-            )
+            setpoint = Reference(*np.array(guidance.setpoint))  # copies, which it may keep
+            rpm = np.array(self._controller.compute(self._observation, setpoint), float, order="C")
             if rpm.shape != (n, 4):
                 raise InputError(
                     f"the controller must return RPMs of shape ({n}, 4), not {rpm.shape}"
