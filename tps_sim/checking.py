@@ -8,9 +8,12 @@ from typing import Any, Literal
 from tps_sim import caps
 from tps_sim.arrays import Floats, Progress
 from tps_sim.errors import InputError
+from tps_sim.formats.stored import PLAN, SUMMARY, read_document
 from tps_sim.formats.trajectories import Trajectories, read_trajectories
 from tps_sim.monitoring.findings import Encounter, Findings, Violation, verdict_of
 from tps_sim.monitoring.monitor import Monitor
+from tps_sim.planning.plan import Plan
+from tps_sim.planning.verify import closest_approach
 
 CHUNK = 1_000_000  # drones x samples evaluated at once
 MOST_WORK = 5_000_000_000  # drones x samples
@@ -62,6 +65,21 @@ def check(
         sampling_error=flown.sampling_error,
         warnings=flown.warnings,
     )
+
+
+def doubts_about(plan: Plan, source: Path) -> list[str]:
+    """What to say before real drones get the plan that was read from a file or a run's folder."""
+    doubts = []
+    closest = closest_approach(plan)
+    if closest and closest.distance <= plan.r_col:
+        doubts.append(
+            f"this plan is not safe: {plan.names[closest.first]} and {plan.names[closest.second]} "
+            f"come to {closest.distance:.3f} m at {closest.time:.2f} s, within R_col."
+        )
+    summary = (source.parent if source.name == PLAN else source) / SUMMARY
+    if summary.is_file() and (verdict := read_document(summary).get("verdict")) != "safe":
+        doubts.append(f"this plan was flown, and the verdict was {verdict}.")
+    return doubts
 
 
 def _samples(flown: Trajectories) -> Iterator[Floats]:

@@ -86,10 +86,20 @@ def test_an_unsafe_run_exits_1_and_still_writes_its_files(cli):
         "summary.json",
         "report.html",
     }
-    assert (
-        "the verdict was violation"
-        in cli("export", "r", "--format", "crazyswarm", "--out", "cf").err
-    )
+    for source in ("r", "r/plan.json"):
+        exported = cli("export", source, "--format", "crazyswarm", "--out", "cf")
+        assert "the verdict was violation" in exported.err
+
+
+def test_export_warns_of_a_plan_that_was_edited_into_a_collision(cli):
+    export = "export", "p/plan.json", "--format", "skybrush", "--out", "show.zip"
+    cli("plan", "head-on", "--out", "p")
+    assert "Warning" not in cli(*export).err
+    plan = json.loads(Path("p/plan.json").read_text())
+    for drone in plan["drones"]:
+        drone["legs"] = [drone["legs"][-1] | {"depart": 0}]
+    Path("p/plan.json").write_text(json.dumps(plan))
+    assert "not safe: d0 and d1 come to 0.000 m" in cli(*export).err
 
 
 def test_a_cycle_exits_3_with_its_drones(cli):

@@ -54,9 +54,10 @@ def export(
     ] = None,
 ) -> None:
     """Write a plan as the files that drones take."""
+    from tps_sim.checking import doubts_about
     from tps_sim.formats.crazyswarm import write_crazyswarm
     from tps_sim.formats.skybrush import write_skybrush
-    from tps_sim.formats.stored import SUMMARY, load_plan, read_document
+    from tps_sim.formats.stored import load_plan
 
     skybrush = kind is ExportFormat.skybrush
     if (crazyswarm_version if skybrush else rate) is not None:
@@ -64,10 +65,8 @@ def export(
     if skybrush and out.suffix.lower() != ".zip":
         raise InputError(f"--out {out}: a Skybrush show is a .zip file")
     plan = load_plan(run_dir)
-    if (run_dir / SUMMARY).is_file() and (
-        verdict := read_document(run_dir / SUMMARY).get("verdict")
-    ) != "safe":
-        complain(f"Warning: this plan was flown, and the verdict was {verdict}.", "yellow")
+    for doubt in doubts_about(plan, run_dir):
+        complain(f"Warning: {doubt}", "yellow")
     if skybrush:
         write_skybrush(plan, out, 4.0 if rate is None else rate)
     else:
