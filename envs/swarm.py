@@ -58,10 +58,8 @@ class SwarmEnv(gym.Env[Floats, Floats]):
         self.vehicle = validated(Vehicle, vehicle, "vehicle")
         self._world = validated(World, world or {}, "world")
         self._engine, self._rate, self._substeps = engine, pyb_freq, pyb_freq // ctrl_freq
-        self.NUM_DRONES, self.CTRL_TIMESTEP = (
-            len(starts),
-            1 / ctrl_freq,
-        )  # gym-pybullet-drones' names
+        # These two names are gym-pybullet-drones'.
+        self.NUM_DRONES, self.CTRL_TIMESTEP = len(starts), 1 / ctrl_freq
 
         top = self.vehicle.max_rotor_speed / RPM
         self.action_space = gym.spaces.Box(0.0, top, (len(starts), 4), np.float64)

@@ -63,10 +63,8 @@ def _write(
     images = {}
     for name, figure in figures.items():
         path = folder / f"{kind}-{name}.png"
-        with warnings.catch_warnings():
-            warnings.filterwarnings(
-                "ignore", "Glyph .* missing"
-            )  # the page's tables show such names
+        with warnings.catch_warnings():  # the page's tables show names that the font cannot
+            warnings.filterwarnings("ignore", "Glyph .* missing")
             figure.savefig(path)
         images[name] = base64.b64encode(path.read_bytes()).decode()
     pages = Environment(

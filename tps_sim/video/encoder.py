@@ -34,21 +34,8 @@ def encode(frames: Iterable[Image.Image], path: Path, size: tuple[int, int], fps
         _ffmpeg([*source, *LOSSLESS.split(), movie], frames)
         _ffmpeg(["-i", movie, "-vf", "palettegen=max_colors=128", "-update", "1", palette])
         recipe = "paletteuse=dither=none:diff_mode=rectangle"
-        _ffmpeg(
-            [
-                "-i",
-                movie,
-                "-f",
-                "image2",
-                "-pattern_type",
-                "none",
-                "-i",
-                palette,
-                "-lavfi",
-                recipe,
-                path.absolute(),
-            ]
-        )
+        one_image = ["-f", "image2", "-pattern_type", "none"]
+        _ffmpeg(["-i", movie, *one_image, "-i", palette, "-lavfi", recipe, path.absolute()])
 
 
 def _ffmpeg(arguments: list[str | Path], frames: Iterable[Image.Image] = ()) -> None:

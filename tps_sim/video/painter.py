@@ -11,6 +11,8 @@ from tps_sim.arrays import Floats
 from tps_sim.flight.results import FlightResult
 from tps_sim.planning.profile import DEPART, DURATION
 from tps_sim.state import ROTOR_X, ROTOR_Y
+from tps_sim.validation import validated
+from tps_sim.vehicle import Vehicle
 from tps_sim.video.camera import PITCH, TAN_HALF_VIEW, View
 from tps_sim.video.overlay import Overlay, alarm_colour
 from tps_sim.video.playback import Moment, Playback
@@ -31,15 +33,13 @@ class Painter:
         self._focal = self._height / 2 / TAN_HALF_VIEW
         self._background = self._backdrop()
         self._canvas = self._background.copy()
-        n, vehicle = result.summary.drones, result.summary.scenario["vehicle"]
-        self._span = 2 * (vehicle["arm"] + vehicle["rotor_radius"])
+        n, vehicle = result.summary.drones, validated(Vehicle, result.summary.scenario["vehicle"])
+        self._span = vehicle.span
         self._least_size = self._unit * min(max(220 / math.sqrt(n + 10), 4), 52)
-        hubs = np.column_stack([ROTOR_X, ROTOR_Y, np.zeros(4)]) * vehicle["arm"] / math.sqrt(2)
-        rim = np.column_stack([np.cos(RING), np.sin(RING), 0 * RING]) * vehicle["rotor_radius"]
+        hubs = np.column_stack([ROTOR_X, ROTOR_Y, np.zeros(4)]) * vehicle.lever
+        rim = np.column_stack([np.cos(RING), np.sin(RING), 0 * RING]) * vehicle.rotor_radius
         self._model = np.vstack([hubs, *(hub + rim + [0, 0, 0.04 * self._span] for hub in hubs)])
-        hues = (
-            175 + np.arange(n) * 47 % 110
-        ) / 360  # cool ones: red, amber and green mean something
+        hues = (175 + np.arange(n) * 47 % 110) / 360  # cool: red, amber and green mean something
         self._colours = [
             tuple(round(255 * c) for c in colorsys.hls_to_rgb(h, 0.72, 0.9)) for h in hues
         ]
