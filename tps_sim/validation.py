@@ -36,6 +36,8 @@ def _explained(model: type[BaseModel], fault: Mapping[str, Any], place: str) -> 
         return f"{key.rpartition('[')[0]}: too few numbers in {reprlib.repr(fault['input'])}"
     if fault["type"] == "missing":
         return f"{key} is missing"
+    if fault["type"] == "too_short" and not fault["input"]:
+        return f"{key} is empty"
     if fault["type"] == "value_error":
         cause = str(fault["ctx"]["error"])
     elif fault["type"] == "too_long":

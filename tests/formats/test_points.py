@@ -196,3 +196,6 @@ def test_a_mission_is_a_scenario(caplog):
     Path("m.json").write_text(json.dumps(mission | {"obstacles": [{"type": "spin"}]}))
     with pytest.raises(InputError, match="obstacle"):
         load_scenario("m.json")
+    Path("m.json").write_text(json.dumps(mission | {"agents": []}))
+    with pytest.raises(InputError, match=r"m\.json: agents is empty"):
+        load_scenario("m.json")
