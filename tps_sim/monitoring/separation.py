@@ -19,6 +19,7 @@ FIRST, SECOND, LEAST, WHEN, ENTER, LEAVE, TOUCHED, COLUMNS = range(8)
 OVERALL, LATELY = 0, 1  # rows of `closest`
 # Of `marks`: the last sample, the least gap then, the list's reach, and how much is used up.
 TIME, GAP, REACH, MOVED = range(4)
+SLACK = 0.3  # of the reach that a list needs; it trades pairs measured against lists made
 
 
 class Separation(NamedTuple):
@@ -148,7 +149,7 @@ def _listed_anew(s: Separation, old: Floats, points: Floats) -> Floats:
     step = deformation(points, s.previous, s.squash)
     needed = max(s.watched, marks[GAP] if marks[GAP] < math.inf else 0.0)
     while True:
-        reach = needed + max(0.6 * needed, 2.0 * step)
+        reach = needed + max(SLACK * needed, 2.0 * step)
         near = pairs_within(s.previous, reach, s.squash)
         if marks[GAP] < math.inf or reach > 1e8:
             break
