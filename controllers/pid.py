@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from tps_sim.arrays import Floats, Reference
+from tps_sim.columns import columns
 from tps_sim.controllers.tuning import THRUST_RESERVE, Tuning, tune
 from tps_sim.errors import InputError
 from tps_sim.jit import inlined, kernel
+from tps_sim.lanes import abreast, anywhere, where
 from tps_sim.settings import ControllerChoice, Gains
 from tps_sim.state import (
     COLUMNS,
@@ -31,12 +33,12 @@ from tps_sim.vectors import (
     clamp,
     cross,
     dot,
+    either,
     frame_of,
     load,
     load4,
     norm,
     norm2,
-    rows,
     scale,
     store,
     store4,
@@ -85,7 +87,9 @@ class PID:
         chosen = validated(ControllerChoice, {"gains": gains or {}, "max_tilt": max_tilt})
         vehicle = validated(Vehicle, vehicle, "vehicle")
         self._tuning = tune(vehicle, dt, chosen.gains, feed_forward, chosen.max_tilt)
-        self._memory = np.empty((count, MEMORY))
+        self._memory, self._rpm = columns(np.zeros((count, MEMORY))), columns(np.zeros((count, 4)))
+        self._observation = columns(np.zeros((count, COLUMNS)))
+        self._setpoint = Reference(*map(columns, np.zeros((3, count, 3))))
         self.reset()
 
     def reset(self) -> None:
@@ -97,17 +101,16 @@ class PID:
     def compute(self, observation: Floats, reference: Reference) -> Floats:
         """RPMs, (n, 4). `reference` is what `Plan.at` returns."""
         n = len(self._memory)
-        observation = np.ascontiguousarray(observation, float)
-        position, velocity, acceleration = (np.ascontiguousarray(x, float) for x in reference)
-        if observation.shape != (n, COLUMNS):
-            raise InputError(f"the observation must be ({n}, {COLUMNS}), not {observation.shape}")
-        if not position.shape == velocity.shape == acceleration.shape == (n, 3):
+        if (shape := np.shape(observation)) != (n, COLUMNS):
+            raise InputError(f"the observation must be ({n}, {COLUMNS}), not {shape}")
+        if [np.shape(part) for part in reference] != [(n, 3)] * 3:
             raise InputError(f"the reference must be three arrays of shape ({n}, 3)")
-        rpm = np.empty((n, 4))
-        setpoint = Reference(position, velocity, acceleration)
-        control(self._tuning, self._memory, observation, setpoint, rpm, self._steps, 0, n)
+        seen, setpoint, rpm = self._observation, self._setpoint, self._rpm
+        for ours, given in zip((seen, *setpoint), (observation, *reference), strict=True):
+            ours[:] = given
+        control(self._tuning, self._memory, seen, setpoint, rpm, self._steps, 0, n)
         self._steps += 1
-        return rpm
+        return rpm.copy()
 
 
 def compiled_parts(pid: PID) -> tuple[Tuning, Floats]:
@@ -127,14 +130,14 @@ def control(
     end: int,
 ) -> None:
     """Control step number `step` of drones `begin` to `end`."""
-    for i in rows(begin, end):
+    for i in abreast(begin, end):
         _follow_rotors(k, memory, observation, i)
     if step % k.position_steps == 0:
-        for i in rows(begin, end):
+        for i in abreast(begin, end):
             _position_loop(k, memory, observation, reference, i)
-    for i in rows(begin, end):
+    for i in abreast(begin, end):
         _attitude_loop(k, memory, observation, rpm, i)
-    for i in rows(begin, end):
+    for i in abreast(begin, end):
         for r in range(4):  # from force to speed, overdriven against the motor's lag
             now = memory[i, ROTORS + r]
             speed = now + k.overdrive * (math.sqrt(rpm[i, r] * (1.0 / k.kf)) - now)
@@ -146,9 +149,9 @@ def _follow_rotors(k: Tuning, memory: Floats, observation: Floats, i: int) -> No
     """Estimate the rotor speeds from the commands that were given."""
     for r in range(4):
         now, command = memory[i, ROTORS + r], observation[i, COMMAND + r] * RPM
-        step = k.motor_steps[0] if command > now else k.motor_steps[1]
-        speed = command if now < 0.0 else now + step * (command - now)
-        memory[i, ROTORS + r] = 0.0 if speed < 1e-6 else speed
+        step = where(command > now, k.motor_steps[0], k.motor_steps[1])
+        speed = where(now < 0.0, command, now + step * (command - now))
+        memory[i, ROTORS + r] = where(speed < 1e-6, 0.0, speed)
 
 
 @inlined
@@ -167,13 +170,9 @@ def _position_loop(
     force = advance(scale(add(feedback, add(ahead, total)), k.mass), velocity, side_drag)
     available = k.max_thrust * (1.0 - THRUST_RESERVE) - axial_drag
     allowed = _limited(k, force, available, observation[i, POSITION + 2])
-    parked = goal[2] <= 0.0 and norm2(velocity) == 0.0  # the ground holds it: wind nothing up
-    store(
-        memory,
-        i,
-        POSITION_SUM,
-        ZERO if parked else _integrated(k, total, error, sub(force, allowed)),
-    )
+    parked = (goal[2] <= 0.0) & (norm2(velocity) == 0.0)  # the ground holds it: wind nothing up
+    total = either(parked, ZERO, _integrated(k, total, error, sub(force, allowed)))
+    store(memory, i, POSITION_SUM, total)
     memory[i, FORCE], memory[i, AXIAL_DRAG] = norm(allowed), axial_drag
     store(memory, i, AIM, scale(allowed, 1.0 / norm(allowed)))
 
@@ -188,18 +187,17 @@ def _attitude_loop(k: Tuning, memory: Floats, observation: Floats, forces: Float
     turning = add(sub(times(k.kp_attitude, error), times(k.kd_attitude, rates)), total)
     torque = add(times(k.inertia, turning), cross(rates, times(k.inertia, rates)))
     store4(forces, i, 0, _mixed(k, aim[2] * memory[i, FORCE] + memory[i, AXIAL_DRAG], torque))
-    if error[0] ** 2 + error[1] ** 2 < TRIM_ANGLE**2:
-        for axis in range(2):
-            trimmed = total[axis] + k.ki_tilt * k.dt * error[axis]
-            memory[i, TILT_SUM + axis] = clamp(trimmed, -MOST_TILT_SUM, MOST_TILT_SUM)
+    near = error[0] ** 2 + error[1] ** 2 < TRIM_ANGLE**2
+    trimmed = _bounded(advance(total, error, k.ki_tilt * k.dt), MOST_TILT_SUM)
+    memory[i, TILT_SUM], memory[i, TILT_SUM + 1], _ = either(near, trimmed, total)
 
 
 @inlined
 def _attitude_error(q: Quat, aim: Vec) -> Vec:
     """In the body frame: the turn that aims the thrust along the force, and the yaw back to 0."""
     x, y, z = aim
-    if z < 0.0:  # no let-up past 90 degrees
-        sine = math.hypot(x, y) + 1e-9
+    if anywhere(z < 0.0):  # no let-up past 90 degrees
+        sine = where(z < 0.0, math.sqrt(x * x + y * y) + 1e-9, 1.0)
         x, y = x / sine, y / sine
     return -y, x, -2.0 * q[2] * q[3]
 
@@ -217,8 +215,9 @@ def _drag_ahead(k: Tuning, velocity: Vec, rotor_speeds: float, up: Vec) -> tuple
 def _acceleration(k: Tuning, error: Vec, velocity_error: Vec) -> Vec:
     """The P and D terms. Far from the reference, P asks only for a speed that it can stop from."""
     linear_within = k.authority * (k.kd[0] / k.kp[0]) ** 2
-    if norm2(error) > linear_within**2:
-        error = scale(error, math.sqrt(linear_within / norm(error)))
+    far = norm2(error) > linear_within**2
+    if anywhere(far):
+        error = scale(error, where(far, math.sqrt(linear_within / norm(error)), 1.0))
     return add(times(k.kp, error), times(k.kd, velocity_error))
 
 
@@ -231,9 +230,9 @@ def _limited(k: Tuning, force: Vec, available: float, height: float) -> Vec:
     tan_tilt = min(k.tan_tilt, GROUND_TILT + max(height, 0.0) * k.tilt_by_height)
     most2 = min((lift * tan_tilt) ** 2, (available - lift) * (available + lift))
     level2 = force[0] ** 2 + force[1] ** 2
-    if not level2 > most2:
+    if not anywhere(level2 > most2):
         return force[0], force[1], lift
-    share = math.sqrt(most2 / level2)
+    share = where(level2 > most2, math.sqrt(most2 / level2), 1.0)
     return force[0] * share, force[1] * share, lift
 
 
@@ -241,9 +240,9 @@ def _limited(k: Tuning, force: Vec, available: float, height: float) -> Vec:
 def _integrated(k: Tuning, total: Vec, error: Vec, denied: Vec) -> Vec:
     """The I term. An axis does not grow toward force that it is already denied."""
     useful = (
-        0.0 if error[0] * denied[0] > 0.0 else error[0],
-        0.0 if error[1] * denied[1] > 0.0 else error[1],
-        0.0 if error[2] * denied[2] > 0.0 else error[2],
+        where(error[0] * denied[0] > 0.0, 0.0, error[0]),
+        where(error[1] * denied[1] > 0.0, 0.0, error[1]),
+        where(error[2] * denied[2] > 0.0, 0.0, error[2]),
     )
     return _bounded(
         advance(total, times(k.ki, _bounded(useful, 0.5)), k.dt * k.position_steps), k.authority
@@ -261,8 +260,9 @@ def _mixed(k: Tuning, thrust: float, torque: Vec) -> Quat:
     top = 0.25 * k.max_thrust
     roll, pitch = torque[0] * (0.25 / k.lever), torque[1] * (0.25 / k.lever)
     swing = abs(roll) + abs(pitch)
-    if swing > 0.5 * top:
-        roll, pitch, swing = roll * 0.5 * top / swing, pitch * 0.5 * top / swing, 0.5 * top
+    if anywhere(swing > 0.5 * top):
+        most = roll * 0.5 * top / swing, pitch * 0.5 * top / swing, 0.5 * top
+        roll, pitch, swing = either(swing > 0.5 * top, most, (roll, pitch, swing))
     mean = clamp(0.25 * thrust, swing, top - swing)
     room = min(mean - swing, top - swing - mean)
     shares = mean, roll, pitch, clamp(torque[2] * (0.25 / k.torque_ratio), -room, room)

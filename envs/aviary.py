@@ -5,6 +5,7 @@ from typing import Any, get_args
 import numpy as np
 
 from tps_sim.arrays import Floats
+from tps_sim.columns import columns
 from tps_sim.envs.sensing import make_sensors, sense
 from tps_sim.errors import InputError
 from tps_sim.quiet import pybullet, silenced
@@ -89,7 +90,7 @@ class AviaryEngine:
             )
         self._standing = self._env.COLLISION_H / 2 - self._env.COLLISION_Z_OFFSET
         self._env.INIT_XYZS[:, 2] += self._standing
-        self._state = np.zeros((len(starts), COLUMNS))
+        self._state = columns(np.zeros((len(starts), COLUMNS)))
         self.pos, self.quat = self._state[:, :3], self._state[:, QUATERNION:EULER]
         try:
             self._check_ground(stops)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.arrays import Floats, Ints
+from tps_sim.columns import columns
 from tps_sim.jit import allocating, inlined, kernel
 from tps_sim.neighbours import copy_points, deformation, pairs_within
 from tps_sim.vectors import Vec, clamp, load, scale, sub
@@ -46,7 +47,8 @@ class Wakes(NamedTuple):
 def make_wakes(enabled: bool, vehicle: Vehicle, state: Floats) -> tuple[Wakes, Ints]:
     """The wakes, and the pairs that may be in them."""
     size = vehicle.span / _CRAZYFLIE.span if enabled else 0.0
-    wakes = Wakes(np.zeros(len(state)), np.zeros((len(state), 3)), size, MOST * vehicle.weight)
+    n = len(state)
+    wakes = Wakes(columns(np.zeros(n)), np.zeros((n, 3)), size, MOST * vehicle.weight)
     return wakes, _list_pairs(wakes, state) if enabled else np.empty((0, 2), np.int64)
 
 
@@ -97,7 +99,7 @@ def _radius(drop: float) -> float:
 def _list_pairs(wakes: Wakes, state: Floats) -> Ints:
     copy_points(state, wakes.anchors)
     wide, tall = _radius(FADE_TO) + SLACK, FADE_TO + SLACK
-    pairs = pairs_within(state, math.sqrt(2.0) * wide * wakes.size, wide / tall)
+    pairs = pairs_within(wakes.anchors, math.sqrt(2.0) * wide * wakes.size, wide / tall)
     count = 0
     for k in range(len(pairs)):
         offset = sub(load(state, pairs[k, 0], 0), load(state, pairs[k, 1], 0))

@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.arrays import Floats
+from tps_sim.columns import columns
 from tps_sim.envs.noise import BUILD, generator
 from tps_sim.jit import inlined, kernel
+from tps_sim.lanes import abreast, where
 from tps_sim.settings import World
 from tps_sim.state import COMMAND, POSITION, QUATERNION, ROTOR_SPIN, ROTOR_X, ROTOR_Y, VELOCITY
 from tps_sim.vectors import (
@@ -20,7 +22,6 @@ from tps_sim.vectors import (
     load,
     load4,
     norm,
-    rows,
     scale,
     store,
     sub,
@@ -98,7 +99,8 @@ def make_bodies(vehicle: Vehicle, world: World, state: Floats, seed: int) -> Bod
     thrust = vehicle.kf * build[:, 1] * (rotors**2).sum(axis=1)
     n = len(state)
     aim = np.tile([0.0, 0.0, 1.0], (n, 1))
-    return Bodies(rotors, thrust, aim, np.zeros((n, 6)), build, np.zeros((n, 4, 3)))
+    tables = map(columns, (rotors, thrust, aim, np.zeros((n, 6)), build))
+    return Bodies._make([*tables, np.zeros((n, 4, 3))])
 
 
 @kernel
@@ -114,14 +116,14 @@ def exert(
 ) -> None:
     """Spin the rotors of drones `begin` to `end` toward `rpm` for a step, and fill their wrench."""
     rotors = bodies.rotors
-    for i in rows(begin, end):
+    for i in abreast(begin, end):
         speeds = squares = 0.0
         moments = ZERO
         for r in range(4):
             state[i, COMMAND + r] = command = clamp(rpm[i, r], 0.0, frame.max_rpm)
             change = command * RPM - rotors[i, r]
-            speed = rotors[i, r] + change * (frame.spin_up if change > 0.0 else frame.spin_down)
-            rotors[i, r] = speed = 0.0 if speed < 1e-6 else speed
+            speed = rotors[i, r] + change * where(change > 0.0, frame.spin_up, frame.spin_down)
+            rotors[i, r] = speed = where(speed < 1e-6, 0.0, speed)
             speeds, squares = speeds + speed, squares + speed**2
             moments = advance(moments, (ROTOR_X[r], ROTOR_Y[r], ROTOR_SPIN[r]), speed**2)
         forward, left, up = frame_of(load4(state, i, QUATERNION))
@@ -131,7 +133,7 @@ def exert(
         force = sub(scale(aim, kf * squares), drag(frame, airspeed, up, speeds))
         leverage = scale(advance(scale(forward, moments[0]), left, moments[1]), kf * frame.lever)
         torque = advance(cross(leverage, aim), aim, frame.km * strength * moments[2])
-        bodies.thrust[i] = kf * squares if squares > 0.0 else 0.0
+        bodies.thrust[i] = where(squares > 0.0, kf * squares, 0.0)
         store(bodies.wrench, i, 0, sub(force, (0.0, 0.0, downwash[i])))
         store(bodies.wrench, i, 3, torque)
         store(bodies.aim, i, 0, up)
@@ -148,7 +150,8 @@ def drag(frame: Airframe, airspeed: Vec, up: Vec, rotor_speeds: float) -> Vec:
 
 @inlined
 def ground_gain(frame: Airframe, z: float, upright: float) -> float:
-    if upright <= 0.0 or frame.ground_effect == 0.0:
+    if frame.ground_effect == 0.0:
         return 1.0
     height = z + STANDING_HEIGHT * frame.span
-    return 1.0 + min(frame.ground_effect / (height * height), MOST_GROUND_EFFECT)
+    gain = min(frame.ground_effect / (height * height), MOST_GROUND_EFFECT)
+    return 1.0 + where(upright <= 0.0, 0.0, gain)

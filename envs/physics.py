@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.arrays import Floats, Ints
+from tps_sim.columns import columns
 from tps_sim.envs.downwash import Wakes, make_wakes
 from tps_sim.envs.forces import Airframe, Bodies, exert, make_airframe, make_bodies
 from tps_sim.envs.rigid_body import integrate
@@ -34,7 +35,7 @@ def make_flock(
     starts: Floats, vehicle: Vehicle, world: World, rate: int, seed: int
 ) -> tuple[Flock, Ints]:
     """Level drones that stand if they are on the ground, and hover if not; and their wake pairs."""
-    state = np.zeros((len(starts), COLUMNS))
+    state = columns(np.zeros((len(starts), COLUMNS)))
     state[:, :3], state[:, QUATERNION + 3] = starts, 1.0
     state[starts[:, 2] > 0, COMMAND:] = vehicle.hover_rotor_speed / RPM
     wakes, wake_pairs = make_wakes(world.downwash, vehicle, state)

@@ -15,6 +15,7 @@ from tps_sim.envs.forces import (
     Bodies,
 )
 from tps_sim.jit import inlined, kernel
+from tps_sim.lanes import abreast, anywhere, where
 from tps_sim.state import POSITION, QUATERNION, ROTOR_X, ROTOR_Y, SPIN, VELOCITY
 from tps_sim.vectors import (
     ZERO,
@@ -26,6 +27,7 @@ from tps_sim.vectors import (
     clamp,
     cross,
     dot,
+    either,
     frame_of,
     load,
     load4,
@@ -52,20 +54,19 @@ def integrate(
     frame: Airframe, bodies: Bodies, state: Floats, dt: float, begin: int, end: int
 ) -> None:
     """Move drones `begin` to `end` by one step under their wrench and gravity."""
-    for i in rows(begin, end):
+    for i in abreast(begin, end):
         _accelerate(frame, bodies, state, i, dt)
     for i in rows(begin, end):
-        z, velocity, spin = state[i, POSITION + 2], load(state, i, VELOCITY), load(state, i, SPIN)
-        moves = norm2(velocity) + norm2(spin)
-        if moves > 0.0 and z + dt * velocity[2] < STANDING_HEIGHT * frame.span:
-            axes = frame_of(load4(state, i, QUATERNION))
-            velocity, spin = _touch_ground(frame, z, axes, velocity, spin, dt, bodies.impulses[i])
-        if not moves < RUNAWAY**2:
-            velocity = spin = (math.nan, math.nan, math.nan)
-        store(state, i, VELOCITY, velocity)
-        store(state, i, SPIN, spin)
-        store(state, i, POSITION, advance(load(state, i, POSITION), velocity, dt))
-    for i in rows(begin, end):
+        z = state[i, POSITION + 2]
+        if z + dt * state[i, VELOCITY + 2] < STANDING_HEIGHT * frame.span:
+            velocity, spin = load(state, i, VELOCITY), load(state, i, SPIN)
+            if norm2(velocity) + norm2(spin) > 0.0:
+                axes, impulses = frame_of(load4(state, i, QUATERNION)), bodies.impulses[i]
+                velocity, spin = _touch_ground(frame, z, axes, velocity, spin, dt, impulses)
+                store(state, i, VELOCITY, velocity)
+                store(state, i, SPIN, spin)
+    for i in abreast(begin, end):
+        store(state, i, POSITION, advance(load(state, i, POSITION), load(state, i, VELOCITY), dt))
         half_turn = scale(load(state, i, SPIN), 0.5 * dt)
         store4(state, i, QUATERNION, _turned(load4(state, i, QUATERNION), half_turn))
 
@@ -81,24 +82,22 @@ def _accelerate(frame: Airframe, bodies: Bodies, state: Floats, i: int, dt: floa
     torque = scale(to_body(axes, load(bodies.wrench, i, 3)), lightness)
     pliancy = dt / frame.inertia[0], dt / frame.inertia[1], dt / frame.inertia[2]
     turning = times(pliancy, sub(torque, cross(rates, times(frame.inertia, rates))))
-    if bodies.thrust[i] == 0.0 and _stands(
-        load(state, i, POSITION), axes, velocity, spin, acceleration
-    ):
-        velocity = spin = ZERO
-    else:
-        velocity, spin = advance(velocity, acceleration, dt), add(spin, to_world(axes, turning))
-    store(state, i, VELOCITY, velocity)
-    store(state, i, SPIN, spin)
+    moved, spun = advance(velocity, acceleration, dt), add(spin, to_world(axes, turning))
+    idle = bodies.thrust[i] == 0.0
+    if anywhere(idle):
+        stays = idle & _stands(load(state, i, POSITION), axes, velocity, spin, acceleration)
+        moved, spun = either(stays, ZERO, moved), either(stays, ZERO, spun)
+    sane = where(norm2(moved) + norm2(spun) < RUNAWAY**2, 1.0, math.nan)
+    store(state, i, VELOCITY, scale(moved, sane))
+    store(state, i, SPIN, scale(spun, sane))
 
 
 @inlined
 def _stands(position: Vec, axes: Frame, velocity: Vec, spin: Vec, acceleration: Vec) -> bool:
     """Level and still on the ground, with friction enough to stay so."""
-    still = position[2] < 1e-5 and axes[2][2] > 1.0 - 1e-8 and norm2(velocity) + norm2(spin) < 1e-8
-    return (
-        still
-        and math.sqrt(acceleration[0] ** 2 + acceleration[1] ** 2) < -FRICTION * acceleration[2]
-    )
+    level = (position[2] < 1e-5) & (axes[2][2] > 1.0 - 1e-8)
+    grips = math.sqrt(acceleration[0] ** 2 + acceleration[1] ** 2) < -FRICTION * acceleration[2]
+    return level & (norm2(velocity) + norm2(spin) < 1e-8) & grips
 
 
 @inlined
@@ -106,12 +105,13 @@ def _turned(q: Quat, half: Vec) -> Quat:
     """q after a small turn about a world axis; `half` is the axis times half the angle."""
     v, w = (q[0], q[1], q[2]), q[3]
     squared = norm2(half)
-    if squared < 1e-4:  # the series are then good to the last digits
-        cosine = 1.0 - squared * (1 / 2 - squared * (1 / 24 - squared * (1 / 720)))
-        sinc = 1.0 - squared * (1 / 6 - squared * (1 / 120))
-    else:
+    cosine = 1.0 - squared * (1 / 2 - squared * (1 / 24 - squared * (1 / 720)))
+    sinc = 1.0 - squared * (1 / 6 - squared * (1 / 120))
+    large = squared >= 1e-4  # below it the series are good to the last digits
+    if anywhere(large):
         angle = math.sqrt(squared)
-        cosine, sinc = math.cos(angle), math.sin(angle) / angle
+        cosine = where(large, math.cos(angle), cosine)
+        sinc = where(large, math.sin(angle) / angle, sinc)
     x, y, z = advance(scale(v, cosine), advance(cross(half, v), half, w), sinc)
     return x, y, z, w * cosine - sinc * dot(half, v)
 

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.arrays import Floats
+from tps_sim.columns import columns
 from tps_sim.envs.noise import SENSORS, mix, normals, stream_key
 from tps_sim.jit import kernel
+from tps_sim.lanes import abreast
 from tps_sim.settings import World
 from tps_sim.state import COLUMNS, POSITION, VELOCITY
 from tps_sim.vectors import rows
@@ -44,7 +46,7 @@ def make_sensors(world: World, state: Floats, rate: int, seed: int) -> Sensors:
     spec, latency = world.positioning, world.latency * rate
     active = latency > 0 or not spec.perfect
     sensors = Sensors(
-        state.copy() if active else state,
+        columns(state) if active else state,
         np.zeros((len(state), 9)),
         np.zeros((int(latency) + 2 if active else 0, len(state), 6)),
         active,
@@ -75,9 +77,10 @@ def sense(sensors: Sensors, state: Floats, step: int, rate: int, begin: int, end
     whole = int(sensors.latency)
     now, newer = step % len(history), max(step - whole, 0) % len(history)
     older, share = max(step - whole - 1, 0) % len(history), sensors.latency - whole
-    for i in rows(begin, end):
+    for i in abreast(begin, end):
         for column in range(COLUMNS):
             observation[i, column] = state[i, column]
+    for i in rows(begin, end):
         for axis in range(3):
             history[now, i, axis] = state[i, POSITION + axis] + errors[i, POSITION_ERROR + axis]
             history[now, i, 3 + axis] = state[i, VELOCITY + axis] + errors[i, VELOCITY_ERROR + axis]

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tps_sim.arrays import Floats
+from tps_sim.columns import columns
 from tps_sim.envs.bullet import BulletWorld
 from tps_sim.envs.downwash import wash
 from tps_sim.envs.physics import fast_step, fill_euler, load_bodies, make_flock
@@ -61,6 +62,7 @@ class SwarmEnv(gym.Env[Floats, Floats]):
         # These two names are gym-pybullet-drones'.
         self.NUM_DRONES, self.CTRL_TIMESTEP = len(starts), 1 / ctrl_freq
 
+        self._rpm = columns(np.zeros((len(starts), 4)))
         top = self.vehicle.max_rotor_speed / RPM
         self.action_space = gym.spaces.Box(0.0, top, (len(starts), 4), np.float64)
         high = np.full((len(starts), COLUMNS), np.inf)
@@ -98,10 +100,10 @@ class SwarmEnv(gym.Env[Floats, Floats]):
     def step(self, action: Floats) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         if not self._open:
             raise gym.error.ResetNeeded("call reset() before step()")
-        rpm = np.ascontiguousarray(action, float)
-        flock, n = self._flock, self.NUM_DRONES
-        if rpm.shape != (n, 4):
-            raise InputError(f"the action must be RPMs of shape ({n}, 4), not {rpm.shape}")
+        flock, rpm, n = self._flock, self._rpm, self.NUM_DRONES
+        if np.shape(action) != (n, 4):
+            raise InputError(f"the action must be RPMs of shape ({n}, 4), not {np.shape(action)}")
+        rpm[:] = action
         for step in range(self._steps, self._steps + self._substeps):
             self._wake_pairs = wash(flock.wakes, self._wake_pairs, flock.state, flock.bodies.thrust)
             if self._bullet is None:

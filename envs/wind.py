@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.arrays import Floats
+from tps_sim.columns import columns
 from tps_sim.envs.noise import GUSTS, mix, normals, stream_key, uniform
 from tps_sim.jit import inlined, kernel
 from tps_sim.settings import Wind
@@ -46,7 +47,7 @@ def make_air(wind: Wind, count: int, seed: int) -> Air:
     heading = wind.heading
     steady = wind.speed * heading[0], wind.speed * heading[1], 0.0
     return Air(
-        np.tile(steady, (count, 1)),
+        columns(np.tile(steady, (count, 1))),
         np.zeros((count, 5)),
         steady,
         heading,

@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 from tps_sim.arrays import Floats
 from tps_sim.jit import inlined
+from tps_sim.lanes import where
 
 Vec: TypeAlias = tuple[float, float, float]
 Quat: TypeAlias = tuple[float, float, float, float]  # xyzw
@@ -48,8 +49,13 @@ def store4(table: Floats, row: int, column: int, v: Quat) -> None:
 @inlined
 def clamp(value: float, low: float, high: float) -> float:
     """NaN passes through."""
-    value = low if value < low else value  # two steps, which compile to no branch
-    return high if value > high else value
+    value = where(value < low, low, value)
+    return where(value > high, high, value)
+
+
+@inlined
+def either(condition: bool, a: Vec, b: Vec) -> Vec:
+    return where(condition, a[0], b[0]), where(condition, a[1], b[1]), where(condition, a[2], b[2])
 
 
 @inlined

@@ -1,12 +1,12 @@
 """Guidance, PID, physics and monitor in compiled code: whole, or around PyBullet's step."""
 
 from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from tps_sim.arrays import Floats, Ints
+from tps_sim.columns import blocks, columns
 from tps_sim.controllers.pid import PID, compiled_parts, control
 from tps_sim.controllers.tuning import Tuning
 from tps_sim.envs.bullet import BulletWorld
@@ -51,7 +51,7 @@ class FusedFlight:
             flock,
             guidance,
             *compiled_parts(pid),
-            np.zeros((n, 4)),
+            columns(np.zeros((n, 4))),
             self._lent.watch,
             setup.first_step,
         )
@@ -60,7 +60,7 @@ class FusedFlight:
             self._before = specialised(_before_bullet, self._parts, self._wake_pairs, 0)
             self._after = specialised(_after_bullet, self._parts, self._lent.pairs, 0)
         threads = 1 if self._bullet else max(1, min(threads, n // DRONES_A_THREAD))
-        self._blocks = list(pairwise(n * k // threads for k in range(threads + 1)))
+        self._blocks = blocks(n, threads)
         self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
 
     def advance(self, steps: int) -> None:

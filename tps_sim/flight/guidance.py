@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.arrays import Bools, Floats, Ints, Reference
+from tps_sim.columns import columns
 from tps_sim.envs.noise import CLOCKS, generator
 from tps_sim.jit import kernel
 from tps_sim.planning.plan import Plan
@@ -41,7 +42,7 @@ def make_guidance(plan: Plan, jitter: float, seed: int) -> Guidance:
         plan.first_leg,
         plan.leg_table,
         jitter * generator(seed, CLOCKS).normal(size=n),
-        Reference(*np.zeros((3, n, 3))),
+        Reference(*map(columns, np.zeros((3, n, 3)))),
         np.zeros((n, 3)),
         np.zeros(n, bool),
     )

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from tps_sim.arrays import Floats, Ints
+from tps_sim.columns import columns
 from tps_sim.flight.results import FlightLog
 from tps_sim.jit import allocating
 from tps_sim.monitoring.separation import Separation, make_separation, measure, take_lately
@@ -41,7 +42,8 @@ class Recorder:
         reference, planned = np.empty((count, len(plan.starts), 3)), np.empty(count)
         separation, pairs = make_separation(len(plan.starts), 0.0, 0.0, plan.r_col, 1.0)
         legs = plan.starts, plan.first_leg, plan.leg_table
-        _follow_plan(*legs, steps, self._rate, separation, pairs, reference, planned)
+        points = columns(plan.starts)  # as a flight's, so that `measure` is compiled once
+        _follow_plan(*legs, steps, self._rate, separation, pairs, points, reference, planned)
         return FlightLog(
             t=steps / self._rate,
             position=self._position[:count],
@@ -62,6 +64,7 @@ def _follow_plan(
     rate: int,
     separation: Separation,
     pairs: Floats,
+    points: Floats,
     positions: Floats,
     least: Floats,
 ) -> None:
@@ -69,7 +72,8 @@ def _follow_plan(
     now, sample = np.empty((3, len(starts), 3)), 0
     for step in range(steps[0], steps[-1] + 1):
         references(starts, first_leg, table, step / rate, now)
-        pairs = measure(separation, pairs, now[0], step / rate)
+        copy_points(now[0], points)
+        pairs = measure(separation, pairs, points, step / rate)
         if step == steps[sample]:
             copy_points(now[0], positions[sample])
             least[sample] = take_lately(separation)[0]

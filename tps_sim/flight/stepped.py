@@ -34,7 +34,7 @@ class SteppedFlight:
     def advance(self, steps: int) -> None:
         guidance, n = self._setup.guidance, len(self._observation)
         for _ in range(steps):
-            setpoint = Reference(*np.array(guidance.setpoint))  # copies, which it may keep
+            setpoint = Reference(*(part.copy() for part in guidance.setpoint))  # it may keep them
             rpm = np.array(self._controller.compute(self._observation, setpoint), float, order="C")
             if rpm.shape != (n, 4):
                 raise InputError(
@@ -57,6 +57,6 @@ class SteppedFlight:
 
     def _look(self) -> tuple[float, tuple[int, int]]:
         setup, t = self._setup, self._step / self._setup.rate
-        position = np.ascontiguousarray(self._env.pos)
+        position = self._env.pos
         guide(setup.guidance, position, self._observation, t, 0, len(position))
         return setup.monitor.observe(t, position, setup.guidance.planned, self._env.quat)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tps_sim.arrays import Floats
+from tps_sim.columns import columns
 from tps_sim.errors import InputError
 from tps_sim.jit import allocating
 from tps_sim.monitoring import health
@@ -99,7 +100,7 @@ class Monitor:
         )
         self._watch, self._pairs = Watch(plain, stretched, fates), (pairs, stretched_pairs)
         self._stretch = vertical_stretch
-        self._state = np.zeros((count, 7))
+        self._state = columns(np.zeros((count, 7)))
         self._began, self._tracked = math.nan, False
 
     def observe(

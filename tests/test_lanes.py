@@ -1,0 +1,106 @@
+import math
+
+import numba
+import numpy as np
+import pytest
+from numba.core.errors import TypingError
+
+from tps_sim.columns import blocks, columns
+from tps_sim.controllers import PID
+from tps_sim.envs import SwarmEnv
+from tps_sim.lanes import abreast, anywhere, where
+
+COUNTS = [1, 3, 4, 5, 8, 30, 301]
+AWKWARD = [0.0, -0.0, 1.0, math.nan, math.inf, -math.inf]
+
+
+def compiled(function):
+    return numba.njit(function, error_model="numpy")
+
+
+def every_operation(given, shift, out, begin, end):
+    for i in abreast(begin, end):
+        a, b = given[i, 0], given[i, 1]
+        out[i, 0] += (a + 2) * b - (-a) ** 2 / (0.5 + abs(b)) + shift[i]
+        out[i, 1], out[i, 2] = min(a, b), max(a, b)
+        out[i, 3] = where(a < b, 1, 0) + where(a <= b, 2, 0) + where(a == b, 4, 0)
+        out[i, 4] = where((a > b) & (b >= 0), a, math.sqrt(abs(b)))
+        rare, high = 0.0, (a > 1.5) & (a < 9)
+        if anywhere(high):
+            angle = where(high, a, 0)
+            rare = math.sin(angle) * math.cos(angle)
+        out[i, 5] = rare
+
+
+in_lanes = compiled(every_operation)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("count", COUNTS)
+def test_each_lane_gets_what_python_gives_one_row(count):
+    rng = np.random.default_rng(count)
+    given, shift = rng.normal(size=(count, 2)), rng.normal(size=count)
+    given = np.where(rng.random((count, 2)) < 0.4, rng.choice(AWKWARD, (count, 2)), given)
+    expected, found = np.ones((count, 6)), columns(np.ones((count, 6)))
+    every_operation(given, shift, expected, 0, count)
+    for block in blocks(count, 3):  # `+=` shows a row that two blocks both took
+        in_lanes(columns(given), columns(shift), found, *block)
+    np.testing.assert_array_equal(found, expected)
+    assert len(in_lanes.signatures) == 1  # or some flocks would compile everything again
+
+
+@pytest.mark.parametrize("count", COUNTS)
+def test_spare_lanes_stay_in_the_table_and_out_of_other_columns(count):
+    table = columns(np.zeros((count, 3)))
+    lanes_reach = -(-count // 4) * 4 * table.itemsize
+    assert table.strides[0] == table.itemsize
+    assert table.strides[1] >= lanes_reach
+    assert table[:, -1].ctypes.data + lanes_reach <= table.base.ctypes.data + table.base.nbytes
+
+
+def test_a_table_laid_out_by_rows_is_refused():
+    shift, out = columns(np.zeros(8)), columns(np.zeros((8, 6)))
+    with pytest.raises(TypingError):
+        in_lanes(np.zeros((8, 2)), shift, out, 0, 8)
+    with pytest.raises(TypeError, match="columns"):
+        in_lanes(np.zeros((8, 5))[:, :2], shift, out, 0, 8)
+
+
+def branching(table):
+    for i in abreast(0, len(table)):
+        if table[i, 0] > 0:
+            table[i, 0] = 0.0
+
+
+def cubing(table):
+    for i in abreast(0, len(table)):
+        table[i, 0] = table[i, 0] ** 3
+
+
+@pytest.mark.parametrize("function", [branching, cubing])
+def test_what_lanes_cannot_do_does_not_compile(function):
+    with pytest.raises(TypingError):
+        compiled(function)(columns(np.zeros((4, 2))))
+
+
+def test_a_drone_flies_the_same_whatever_is_computed_beside_it():
+    """Drones are computed four at once: here one stands, one tumbles and one diverges."""
+    starts = np.array([[0, 0, 0], [9, 0, 0], [18, 0, 9], [27, 0, 9], [36, 0, 0.2], [45, 0, 9.0]])
+    goals = starts + np.array(
+        [[0, 0, 0], [0, 1, 2], [0, 60, 0], [0, 0, 0], [0, 0, -0.2], [1, 0, 0]]
+    )
+    shoves = np.zeros((6, 4))
+    shoves[2, 0], shoves[3] = 20_000, np.nan
+
+    def fly(drones):
+        env = SwarmEnv(starts[drones], world={"downwash": False}, engine="fast")
+        pid, observation = PID("crazyflie", len(drones), 1 / 240), env.reset(seed=0)[0]
+        still, powered = np.zeros((len(drones), 3)), (np.array(drones) > 0)[:, None]
+        for step in range(360):
+            rpm = pid.compute(observation, (goals[drones], still, still))
+            observation = env.step(powered * rpm + shoves[drones] * (step < 120))[0]
+        return observation
+
+    together = fly(list(range(6)))
+    assert np.isnan(together[:, 0]).tolist() == [k == 3 for k in range(6)]
+    np.testing.assert_array_equal(together, np.vstack([fly([k]) for k in range(6)]))
