@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from filelock import FileLock
 from numba.core import event
 from platformdirs import user_cache_path
 
@@ -68,9 +69,35 @@ def _compiled(function: Callable[..., Any], **options: bool) -> Any:
     try:
         with suppress(RuntimeError):  # nowhere is writable: compile in every process
             compiled.enable_caching()
+            compiled._cache._cache_file = _SharedFiles(compiled._cache)
     finally:
         numba.config.CACHE_DIR = users_folder
     return compiled
+
+
+class _SharedFiles:
+    """A kernel's cache files, for one process at a time. Failing to use them only costs time.
+
+    Numba numbers them without a lock, so workers that compile at once can leave one signature
+    pointing at another's code.
+    """
+
+    def __init__(self, numbas: Any) -> None:
+        self._files, self._lock = numbas._cache_file, Path(numbas.cache_path, ".lock")
+
+    def load(self, key: Any) -> Any:
+        return self._alone(self._files.load, key)
+
+    def save(self, key: Any, data: Any) -> None:
+        self._alone(self._files.save, key, data)
+
+    def flush(self) -> None:
+        self._alone(self._files.flush)
+
+    def _alone(self, action: Callable[..., Any], *arguments: Any) -> Any:
+        with suppress(OSError, NotImplementedError), FileLock(self._lock, timeout=60):
+            return action(*arguments)
+        return None
 
 
 @cache
