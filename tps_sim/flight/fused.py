@@ -21,7 +21,7 @@ from tps_sim.monitoring.monitor import Lent, Watch, measure_both
 from tps_sim.monitoring.separation import measure, take_lately
 from tps_sim.state import EULER, QUATERNION
 
-DRONES_A_THREAD = 1_000  # with fewer, handing a step to a thread costs more than it saves
+DRONES_A_THREAD = 5_000  # with fewer, handing a step to a thread costs more than it saves
 
 
 class _Parts(NamedTuple):
