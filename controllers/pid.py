@@ -87,10 +87,18 @@ class PID:
         chosen = validated(ControllerChoice, {"gains": gains or {}, "max_tilt": max_tilt})
         vehicle = validated(Vehicle, vehicle, "vehicle")
         self._tuning = tune(vehicle, dt, chosen.gains, feed_forward, chosen.max_tilt)
-        self._memory, self._rpm = columns(np.zeros((count, MEMORY))), columns(np.zeros((count, 4)))
-        self._observation = columns(np.zeros((count, COLUMNS)))
-        self._setpoint = Reference(*map(columns, np.zeros((3, count, 3))))
+        self._lay_out(np.zeros((count, MEMORY)))
         self.reset()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._lay_out(self._memory)
+
+    def _lay_out(self, memory: Floats) -> None:
+        n = len(memory)
+        self._memory, self._rpm = columns(memory), columns(np.zeros((n, 4)))
+        self._observation = columns(np.zeros((n, COLUMNS)))
+        self._setpoint = Reference(*map(columns, np.zeros((3, n, 3))))
 
     def reset(self) -> None:
         """Forget the integrals and the rotor speeds, for a new episode."""

@@ -51,6 +51,20 @@ def make_flock(
     return flock, wake_pairs
 
 
+def laid_out_again(flock: Flock) -> Flock:
+    """A flock that was copied or unpickled, with its tables as `columns` once more."""
+    state, sensors = columns(flock.state), flock.sensors
+    return flock._replace(
+        state=state,
+        bodies=Bodies._make([*map(columns, flock.bodies[:-1]), flock.bodies.impulses]),
+        air=flock.air._replace(velocity=columns(flock.air.velocity)),
+        wakes=flock.wakes._replace(push=columns(flock.wakes.push)),
+        sensors=sensors._replace(
+            observation=columns(sensors.observation) if sensors.active else state
+        ),
+    )
+
+
 @inlined
 def load_bodies(flock: Flock, rpm: Floats, step: int, begin: int, end: int) -> None:
     """The first half of a step: the wrench on drones `begin` to `end`. Downwash comes before it."""

@@ -10,7 +10,14 @@ from tps_sim.arrays import Floats
 from tps_sim.columns import columns
 from tps_sim.envs.bullet import BulletWorld
 from tps_sim.envs.downwash import wash
-from tps_sim.envs.physics import fast_step, fill_euler, load_bodies, make_flock
+from tps_sim.envs.physics import (
+    Flock,
+    fast_step,
+    fill_euler,
+    laid_out_again,
+    load_bodies,
+    make_flock,
+)
 from tps_sim.envs.sensing import sense
 from tps_sim.errors import InputError
 from tps_sim.settings import World
@@ -44,6 +51,7 @@ class SwarmEnv(gym.Env[Floats, Floats]):
         ctrl_freq: int | None = None,
         engine: Literal["pybullet", "fast"] = "pybullet",
     ) -> None:
+        self._flock: Flock
         self._bullet: BulletWorld | None = None
         self._open = self._seeded = False
         starts = self._starts = np.array(initial_xyzs, float)
@@ -70,6 +78,17 @@ class SwarmEnv(gym.Env[Floats, Floats]):
         low = -high
         low[:, COMMAND:], high[:, COMMAND:] = 0.0, top
         self.observation_space = gym.spaces.Box(low, high, dtype=np.float64)
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self._bullet is not None:
+            raise TypeError("a running PyBullet world cannot be copied; engine='fast' can")
+        return self.__dict__
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._rpm = columns(self._rpm)
+        if self._open:
+            self._flock = laid_out_again(self._flock)
 
     @property
     def pos(self) -> Floats:

@@ -1,4 +1,6 @@
+import copy
 import math
+import pickle
 
 import numba
 import numpy as np
@@ -104,3 +106,26 @@ def test_a_drone_flies_the_same_whatever_is_computed_beside_it():
     together = fly(list(range(6)))
     assert np.isnan(together[:, 0]).tolist() == [k == 3 for k in range(6)]
     np.testing.assert_array_equal(together, np.vstack([fly([k]) for k in range(6)]))
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])
+@pytest.mark.parametrize("positioning", ["perfect", "uwb"])
+def test_a_copied_environment_and_controller_fly_on_as_the_originals_do(clone, positioning):
+    starts, still = np.array([[0, 0, 1.0], [0, 0, 2]]), np.zeros((2, 3))
+    world = {"positioning": positioning, "wind": {"turbulence": "light"}}
+    env, pid = SwarmEnv(starts, world=world, engine="fast"), PID("crazyflie", 2, 1 / 240)
+
+    def fly(env, pid, observation):
+        for _ in range(100):
+            observation = env.step(pid.compute(observation, (starts + 1, still, still)))[0]
+        return observation
+
+    halfway = fly(env, pid, env.reset(seed=0)[0])
+    np.testing.assert_array_equal(fly(clone(env), clone(pid), halfway), fly(env, pid, halfway))
+
+
+def test_a_running_pybullet_world_is_not_shared_by_copying():
+    with SwarmEnv() as env:
+        env.reset()
+        with pytest.raises(TypeError, match="cannot be copied"):
+            copy.deepcopy(env)

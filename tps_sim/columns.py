@@ -12,7 +12,10 @@ WIDTH = 4  # rows at once
 
 
 def columns(values: ArrayLike) -> Floats:
-    """A copy of (n,) or (n, k) values, laid out column by column, with spare rows out of sight."""
+    """A copy of (n,) or (n, k) values, laid out column by column, with spare rows out of sight.
+
+    Copying or pickling the result loses that layout.
+    """
     given = np.asarray(values, float)
     n, count = len(given), math.prod(given.shape[1:])
     # Never just n, so that Numba sees one layout for every n; odd, to spread out in the cache.
