@@ -4,8 +4,10 @@ python -m venv /tmp/crazyflow && /tmp/crazyflow/bin/pip install crazyflow==0.4.0
 python benchmarks/fast_engine.py /tmp/crazyflow/bin/python
 """
 
+import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 from common import best_of, report, timed
@@ -30,8 +32,11 @@ def ours(name: str) -> float:
 
 def crazyflow() -> float:
     script = Path(__file__).with_name("crazyflow_rate.py")
-    command = [sys.argv[1], str(script), str(WORLDS), str(DRONES)]
-    return 1 / float(subprocess.run(command, capture_output=True, check=True).stdout.split()[-1])
+    python = Path(shutil.which(sys.argv[1]) or sys.argv[1]).absolute()
+    command = [python, script.absolute(), str(WORLDS), str(DRONES)]
+    with tempfile.TemporaryDirectory() as folder:  # MuJoCo leaves a log where it runs
+        done = subprocess.run(command, capture_output=True, check=True, cwd=folder)
+    return 1 / float(done.stdout.split()[-1])
 
 
 if len(sys.argv) != 2:
