@@ -11,22 +11,14 @@ from joblib import Parallel, delayed
 import tps_sim
 
 sys.path.append(str(Path(__file__).parent.parent / "tests" / "support"))
-from making import INDOORS, room, scenario
+from making import INDOORS, PAPERS_TPS, room, scenario
 
 
 def paper(count: int, seed: int) -> tuple[bool, float, float]:
     loaded = tps_sim.load_scenario(f"paper-{count}", seed)
     stats, deadlocked = tps_sim.plan(loaded).stats, False
     try:
-        tps_sim.plan(
-            loaded.model_copy(
-                update={
-                    "planner": loaded.planner.model_copy(
-                        update={"order": "paper", "deadlock": "refuse"}
-                    )
-                }
-            )
-        )
+        tps_sim.plan(tps_sim.load_scenario(loaded, overrides={"planner": PAPERS_TPS}))
     except tps_sim.NoPlanError:
         deadlocked = True
     return deadlocked, 100 * stats.time_overhead, 100 * stats.distance_overhead

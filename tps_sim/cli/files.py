@@ -8,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 from tps_sim.cli import options as opt
-from tps_sim.cli.terminal import complain, progress_bar, say, say_answer, say_facts, say_json
+from tps_sim.cli.terminal import progress_bar, say, say_answer, say_facts, say_json, warn
 from tps_sim.errors import InputError
 from tps_sim.text import counted
 
@@ -66,7 +66,7 @@ def export(
         raise InputError(f"--out {out}: a Skybrush show is a .zip file")
     plan = load_plan(run_dir)
     for doubt in doubts_about(plan, run_dir):
-        complain(f"Warning: {doubt}", "yellow")
+        warn(doubt)
     if skybrush:
         write_skybrush(plan, out, 4.0 if rate is None else rate)
     else:
@@ -100,7 +100,7 @@ def check(
     with progress_bar("Checking") as progress:
         found = checking.check(file, r_col, relative, progress)
     for warning in found.warnings:
-        complain(f"Warning: {warning}", "yellow")
+        warn(warning)
     if as_json:
         say_json(found)
     else:

@@ -38,6 +38,10 @@ def complain(text: str, style: str | None = "red") -> None:
     _print(text, style, stderr=True)
 
 
+def warn(text: str) -> None:
+    complain(f"Warning: {text}", "yellow")
+
+
 def say_answer(sentence: str, good: bool) -> None:
     say(sentence, "bold green" if good else "bold red")
 
@@ -63,7 +67,7 @@ class _Handler(logging.Handler):
         if record.levelno < logging.WARNING:
             complain(record.getMessage(), "dim")
         else:
-            complain(f"Warning: {record.getMessage()}", "yellow")
+            warn(record.getMessage())
 
 
 def show_log() -> None:

@@ -66,9 +66,8 @@ def untangle(conflicts: Conflicts) -> tuple[list[Convoy], list[int]]:
     graph = _graph(hard, straight)
     for tangle in _tangles(graph):
         if solve(tangle) is None:
-            straight[tangle[feedback_vertices(graph[tangle][:, tangle], reluctance[tangle])]] = (
-                False
-            )
+            yielding = feedback_vertices(graph[tangle][:, tangle], reluctance[tangle])
+            straight[tangle[yielding]] = False
     hopeless, work = np.isinf(hard.lead), 0
     for drone in np.flatnonzero(~straight):  # delays may solve the cycles that it would bring back
         if work < PARDON_WORK and not straight[hard.after[hopeless & (hard.before == drone)]].any():

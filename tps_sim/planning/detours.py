@@ -90,9 +90,7 @@ class _Router:
     def route(self, drone: int) -> list[int] | None:
         """Give the drone a detour. Returns the drones that lost their routes to make room."""
         least, cheapest = math.inf, None
-        reach = (
-            self._reach * 1.2 ** self._graph.version[drone]
-        )  # farther, each time it is displaced
+        reach = self._reach * 1.2 ** self._graph.version[drone]  # farther each time it is displaced
         for _ in range(ROUNDS):
             options, moving = candidate_detours(
                 self.routes.points[drone],

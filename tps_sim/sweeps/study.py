@@ -4,6 +4,7 @@ import json
 import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +35,7 @@ class Study:
     risk: float
     engine: Engine
 
-    @property
+    @cached_property
     def settings(self) -> dict[str, Any]:
         """All that decides the trials. The risk decides only what is concluded from them."""
         ignored: Any = {"name": True, "description": True, "safety": {"safety_factor"}}
