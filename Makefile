@@ -9,7 +9,7 @@ demo: .venv/.product
 test: .venv/.dev
 	$(BIN)/pytest -n 2 --dist loadfile
 
-# mypy does not follow setuptools' package-dir, so it reads links laid out as the wheel is.
+# mypy and import-linter do not follow setuptools' package-dir, so they read links laid out as the wheel is.
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -17,7 +17,8 @@ lint: .venv/.dev
 	  && cp -Rs "$(CURDIR)"/tps_sim/* "$(CURDIR)/envs" "$(CURDIR)/controllers" \
 	    "$(CURDIR)/scenarios" "$$tree/tps_sim" \
 	  && cd "$$tree" && "$(CURDIR)/$(BIN)/mypy" --config-file "$(CURDIR)/pyproject.toml" \
-	    --cache-dir "$(CURDIR)/.mypy_cache" tps_sim
+	    --cache-dir "$(CURDIR)/.mypy_cache" tps_sim \
+	  && "$(CURDIR)/$(BIN)/lint-imports" "$(CURDIR)/pyproject.toml" --no-cache --no-logo
 
 .venv/.product: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -9,10 +9,10 @@ import numpy as np
 from common import best_of, peak_memory, report, timed
 
 import tps_sim
+from tps_sim.common.quiet import pybullet, silenced
+from tps_sim.common.upstream import upstream
 from tps_sim.envs.bullet import BulletWorld
 from tps_sim.envs.physics import make_flock
-from tps_sim.quiet import pybullet, silenced
-from tps_sim.upstream import upstream
 
 RATE = 240
 warnings.simplefilter("ignore")

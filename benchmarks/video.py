@@ -8,7 +8,7 @@ from pathlib import Path
 from common import best_of, peak_memory, report, timed
 
 import tps_sim
-from tps_sim.quiet import pybullet
+from tps_sim.common.quiet import pybullet
 from tps_sim.video.render import VideoSettings, frames, write_video
 
 p = pybullet()

@@ -6,14 +6,14 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from tps_sim.common.text import suggestion
+from tps_sim.common.upstream import upstream
 from tps_sim.controllers.per_drone import PerDrone
 from tps_sim.controllers.pid import PID
 from tps_sim.controllers.protocol import Controller
 from tps_sim.errors import InputError
-from tps_sim.settings import ControllerChoice, Gains
-from tps_sim.text import suggestion
-from tps_sim.upstream import upstream
-from tps_sim.vehicle import Vehicle
+from tps_sim.model.settings.control import ControllerChoice, Gains
+from tps_sim.model.vehicle import Vehicle
 
 
 def make_controller(

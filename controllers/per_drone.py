@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from tps_sim.arrays import Floats, Reference
-from tps_sim.state import EULER, QUATERNION, SPIN, VELOCITY
+from tps_sim.common.arrays import Floats, Reference
+from tps_sim.model.state import EULER, QUATERNION, SPIN, VELOCITY
 
 
 class PerDrone:

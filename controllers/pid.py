@@ -5,26 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from tps_sim.arrays import Floats, Reference
-from tps_sim.columns import columns
+from tps_sim.common.arrays import Floats, Reference
+from tps_sim.common.validation import validated
 from tps_sim.controllers.tuning import THRUST_RESERVE, Tuning, tune
 from tps_sim.errors import InputError
-from tps_sim.jit import inlined, kernel
-from tps_sim.lanes import abreast, anywhere, where
-from tps_sim.settings import ControllerChoice, Gains
-from tps_sim.state import (
-    COLUMNS,
-    COMMAND,
-    POSITION,
-    QUATERNION,
-    ROTOR_SPIN,
-    ROTOR_X,
-    ROTOR_Y,
-    SPIN,
-    VELOCITY,
-)
-from tps_sim.validation import validated
-from tps_sim.vectors import (
+from tps_sim.kernels.columns import columns
+from tps_sim.kernels.jit import inlined, kernel
+from tps_sim.kernels.lanes import abreast, anywhere, where
+from tps_sim.kernels.vectors import (
     ZERO,
     Quat,
     Vec,
@@ -46,7 +34,19 @@ from tps_sim.vectors import (
     times,
     to_body,
 )
-from tps_sim.vehicle import GRAVITY, RPM, Vehicle
+from tps_sim.model.settings.control import ControllerChoice, Gains
+from tps_sim.model.state import (
+    COLUMNS,
+    COMMAND,
+    POSITION,
+    QUATERNION,
+    ROTOR_SPIN,
+    ROTOR_X,
+    ROTOR_Y,
+    SPIN,
+    VELOCITY,
+)
+from tps_sim.model.vehicle import GRAVITY, RPM, Vehicle
 
 # Columns of the memory: the integrals, the rotor speeds, and the position loop's last output.
 POSITION_SUM, TILT_SUM, ROTORS = 0, 3, 6

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from tps_sim.arrays import Floats, Reference
+from tps_sim.common.arrays import Floats, Reference
 
 
 class Controller(Protocol):

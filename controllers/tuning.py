@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from tps_sim.settings import Gains
-from tps_sim.vectors import Vec
-from tps_sim.vehicle import RPM, Vehicle, lag_step
+from tps_sim.kernels.vectors import Vec
+from tps_sim.model.settings.control import Gains
+from tps_sim.model.vehicle import RPM, Vehicle, lag_step
 
 QUICKEST_MOTOR = 0.02  # s; slower motors are overdriven to act like this one, while there is room
 POSITION_RATE = 100  # Hz, at least

@@ -4,15 +4,16 @@ from typing import Any, get_args
 
 import numpy as np
 
-from tps_sim.arrays import Floats
-from tps_sim.columns import columns
+from tps_sim.common.arrays import Floats
+from tps_sim.common.quiet import pybullet, silenced
+from tps_sim.common.upstream import upstream
 from tps_sim.envs.sensing import make_sensors, sense
 from tps_sim.errors import InputError
-from tps_sim.quiet import pybullet, silenced
-from tps_sim.settings import AviaryPhysics, Wind, World
-from tps_sim.state import COLUMNS, EULER, QUATERNION
-from tps_sim.upstream import upstream
-from tps_sim.vehicle import Vehicle
+from tps_sim.kernels.columns import columns
+from tps_sim.model.settings.simulation import AviaryPhysics
+from tps_sim.model.settings.world import Wind, World
+from tps_sim.model.state import COLUMNS, EULER, QUATERNION
+from tps_sim.model.vehicle import Vehicle
 
 EFFECTS = {"downwash": "dw", "ground_effect": "gnd"}  # as the names of the physics modes spell them
 

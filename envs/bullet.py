@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from tps_sim.arrays import Floats
+from tps_sim.common.arrays import Floats
+from tps_sim.common.quiet import pybullet
 from tps_sim.envs.forces import (
     DISC_THICKNESS,
     FOOT_RADIUS,
@@ -19,9 +20,8 @@ from tps_sim.envs.forces import (
 )
 from tps_sim.envs.physics import Flock
 from tps_sim.envs.rigid_body import PUSH_OUT, RUNAWAY
-from tps_sim.quiet import pybullet
-from tps_sim.state import EULER, ROTOR_X, ROTOR_Y, SPIN, VELOCITY
-from tps_sim.vehicle import GRAVITY
+from tps_sim.model.state import EULER, ROTOR_X, ROTOR_Y, SPIN, VELOCITY
+from tps_sim.model.vehicle import GRAVITY
 
 
 class BulletWorld:

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tps_sim.arrays import Floats, Ints
-from tps_sim.columns import columns
-from tps_sim.jit import allocating, inlined, kernel
-from tps_sim.neighbours import copy_points, deformation, pairs_within
-from tps_sim.vectors import Vec, clamp, load, scale, sub
-from tps_sim.vehicle import Vehicle
+from tps_sim.common.arrays import Floats, Ints
+from tps_sim.kernels.columns import columns
+from tps_sim.kernels.jit import allocating, inlined, kernel
+from tps_sim.kernels.neighbours import copy_points, deformation, pairs_within
+from tps_sim.kernels.vectors import Vec, clamp, load, scale, sub
+from tps_sim.model.vehicle import Vehicle
 
 # Lengths are a Crazyflie's, in metres.
 _CRAZYFLIE = Vehicle.named("crazyflie")

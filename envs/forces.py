@@ -4,14 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tps_sim.arrays import Floats
-from tps_sim.columns import columns
+from tps_sim.common.arrays import Floats
 from tps_sim.envs.noise import BUILD, generator
-from tps_sim.jit import inlined, kernel
-from tps_sim.lanes import abreast, where
-from tps_sim.settings import World
-from tps_sim.state import COMMAND, POSITION, QUATERNION, ROTOR_SPIN, ROTOR_X, ROTOR_Y, VELOCITY
-from tps_sim.vectors import (
+from tps_sim.kernels.columns import columns
+from tps_sim.kernels.jit import inlined, kernel
+from tps_sim.kernels.lanes import abreast, where
+from tps_sim.kernels.vectors import (
     ZERO,
     Vec,
     advance,
@@ -26,7 +24,17 @@ from tps_sim.vectors import (
     store,
     sub,
 )
-from tps_sim.vehicle import RPM, Vehicle
+from tps_sim.model.settings.world import World
+from tps_sim.model.state import (
+    COMMAND,
+    POSITION,
+    QUATERNION,
+    ROTOR_SPIN,
+    ROTOR_X,
+    ROTOR_Y,
+    VELOCITY,
+)
+from tps_sim.model.vehicle import RPM, Vehicle
 
 GROUND_EFFECT = 11.36859  # gym-pybullet-drones' coefficient
 MOST_GROUND_EFFECT = 4 / 15  # and its cap, as a share of the thrust

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from tps_sim.jit import inlined, kernel
+from tps_sim.kernels.jit import inlined, kernel
 
 GUSTS, SENSORS, BUILD, CLOCKS = range(4)  # independent streams of one seed
 

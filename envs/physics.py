@@ -5,18 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tps_sim.arrays import Floats, Ints
-from tps_sim.columns import columns
+from tps_sim.common.arrays import Floats, Ints
 from tps_sim.envs.downwash import Wakes, make_wakes
 from tps_sim.envs.forces import Airframe, Bodies, exert, make_airframe, make_bodies
 from tps_sim.envs.rigid_body import integrate
 from tps_sim.envs.sensing import Sensors, make_sensors, sense
 from tps_sim.envs.wind import Air, blow, make_air
-from tps_sim.jit import inlined, kernel
-from tps_sim.settings import World
-from tps_sim.state import COLUMNS, COMMAND, EULER, QUATERNION
-from tps_sim.vectors import clamp, frame_of, load4, store
-from tps_sim.vehicle import RPM, Vehicle
+from tps_sim.kernels.columns import columns
+from tps_sim.kernels.jit import inlined, kernel
+from tps_sim.kernels.vectors import clamp, frame_of, load4, store
+from tps_sim.model.settings.world import World
+from tps_sim.model.state import COLUMNS, COMMAND, EULER, QUATERNION
+from tps_sim.model.vehicle import RPM, Vehicle
 
 
 class Flock(NamedTuple):

@@ -5,7 +5,7 @@ Drones pass through each other here. The monitor counts a touch as a loss on eve
 
 import math
 
-from tps_sim.arrays import Floats
+from tps_sim.common.arrays import Floats
 from tps_sim.envs.forces import (
     FOOT_RADIUS,
     FOOT_SPREAD,
@@ -14,10 +14,9 @@ from tps_sim.envs.forces import (
     Airframe,
     Bodies,
 )
-from tps_sim.jit import inlined, kernel
-from tps_sim.lanes import abreast, anywhere, where
-from tps_sim.state import POSITION, QUATERNION, ROTOR_X, ROTOR_Y, SPIN, VELOCITY
-from tps_sim.vectors import (
+from tps_sim.kernels.jit import inlined, kernel
+from tps_sim.kernels.lanes import abreast, anywhere, where
+from tps_sim.kernels.vectors import (
     ZERO,
     Frame,
     Quat,
@@ -41,7 +40,8 @@ from tps_sim.vectors import (
     to_body,
     to_world,
 )
-from tps_sim.vehicle import GRAVITY
+from tps_sim.model.state import POSITION, QUATERNION, ROTOR_X, ROTOR_Y, SPIN, VELOCITY
+from tps_sim.model.vehicle import GRAVITY
 
 RUNAWAY = 1e3  # m/s or rad/s; past it the state means nothing, and becomes NaN
 CONTACT_ITERATIONS = 12

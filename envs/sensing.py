@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tps_sim.arrays import Floats
-from tps_sim.columns import columns
+from tps_sim.common.arrays import Floats
 from tps_sim.envs.noise import SENSORS, mix, normals, stream_key
-from tps_sim.jit import kernel
-from tps_sim.lanes import abreast
-from tps_sim.settings import World
-from tps_sim.state import COLUMNS, POSITION, VELOCITY
-from tps_sim.vectors import rows
+from tps_sim.kernels.columns import columns
+from tps_sim.kernels.jit import kernel
+from tps_sim.kernels.lanes import abreast
+from tps_sim.kernels.vectors import rows
+from tps_sim.model.settings.world import World
+from tps_sim.model.state import COLUMNS, POSITION, VELOCITY
 
 DRIFT, POSITION_ERROR, VELOCITY_ERROR = 0, 3, 6
 

@@ -6,8 +6,8 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tps_sim.arrays import Floats
-from tps_sim.columns import columns
+from tps_sim.common.arrays import Floats
+from tps_sim.common.validation import validated
 from tps_sim.envs.bullet import BulletWorld
 from tps_sim.envs.downwash import wash
 from tps_sim.envs.physics import (
@@ -20,10 +20,10 @@ from tps_sim.envs.physics import (
 )
 from tps_sim.envs.sensing import sense
 from tps_sim.errors import InputError
-from tps_sim.settings import World
-from tps_sim.state import COLUMNS, COMMAND, EULER, QUATERNION
-from tps_sim.validation import validated
-from tps_sim.vehicle import RPM, Vehicle
+from tps_sim.kernels.columns import columns
+from tps_sim.model.settings.world import World
+from tps_sim.model.state import COLUMNS, COMMAND, EULER, QUATERNION
+from tps_sim.model.vehicle import RPM, Vehicle
 
 
 class SwarmEnv(gym.Env[Floats, Floats]):

@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tps_sim.arrays import Floats
-from tps_sim.columns import columns
+from tps_sim.common.arrays import Floats
 from tps_sim.envs.noise import GUSTS, mix, normals, stream_key, uniform
-from tps_sim.jit import inlined, kernel
-from tps_sim.settings import Wind
-from tps_sim.state import POSITION, VELOCITY
-from tps_sim.vectors import Vec, add, clamp, load, norm, rows, scale, store, sub
+from tps_sim.kernels.columns import columns
+from tps_sim.kernels.jit import inlined, kernel
+from tps_sim.kernels.vectors import Vec, add, clamp, load, norm, rows, scale, store, sub
+from tps_sim.model.settings.world import Wind
+from tps_sim.model.state import POSITION, VELOCITY
 
 FOOT, KNOT = 0.3048, 1852 / 3600
 WIND_AT_20_FT = {"none": 0.0, "light": 15 * KNOT, "moderate": 30 * KNOT, "severe": 45 * KNOT}

@@ -5,9 +5,9 @@ from typing import Any, Protocol, SupportsFloat, cast
 
 import gymnasium as gym
 
-from tps_sim.arrays import Floats, Reference
+from tps_sim.common.arrays import Floats, Reference
 from tps_sim.errors import InputError
-from tps_sim.monitoring.findings import Findings
+from tps_sim.model.findings import Findings
 from tps_sim.monitoring.monitor import Monitor
 
 

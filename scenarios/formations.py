@@ -4,13 +4,13 @@ import logging
 from pathlib import Path
 from typing import Any, Literal
 
+from tps_sim.common.text import listing
+from tps_sim.common.validation import validated
 from tps_sim.errors import InputError
 from tps_sim.formats.points import PointFile, read_points
+from tps_sim.model.settings.base import NonNegative, Point, Section, Seed
 from tps_sim.scenarios.paper import paper_points
 from tps_sim.scenarios.shapes import Count, Shape, shape_points
-from tps_sim.settings import NonNegative, Point, Section, Seed
-from tps_sim.text import listing
-from tps_sim.validation import validated
 
 STAGE_KEYS = ("hold", "assignment")
 

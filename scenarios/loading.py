@@ -5,7 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from tps_sim import caps
+from tps_sim.common import caps
+from tps_sim.common.text import suggestion
+from tps_sim.common.validation import validated
 from tps_sim.errors import InputError
 from tps_sim.formats.mission import mission_document
 from tps_sim.formats.reading import parse_json, read_text
@@ -14,8 +16,6 @@ from tps_sim.formats.yaml_reader import parse_yaml
 from tps_sim.scenarios.catalogue import builtin_names, builtin_text
 from tps_sim.scenarios.formations import with_points
 from tps_sim.scenarios.schema import Scenario
-from tps_sim.text import suggestion
-from tps_sim.validation import validated
 
 Source = str | Path | Mapping[str, Any] | Scenario
 

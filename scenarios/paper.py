@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from tps_sim.arrays import Floats
+from tps_sim.common.arrays import Floats
 
 
 def paper_points(count: int, seed: int) -> tuple[Floats, Floats]:

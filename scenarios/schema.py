@@ -5,23 +5,14 @@ from typing import Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from tps_sim.caps import check_count
-from tps_sim.settings import (
-    Airspace,
-    Assignment,
-    ControllerChoice,
-    Limits,
-    NonNegative,
-    Planner,
-    Point,
-    Safety,
-    Section,
-    Seed,
-    Simulation,
-    World,
-)
-from tps_sim.text import point_text
-from tps_sim.vehicle import Vehicle
+from tps_sim.common.caps import check_count
+from tps_sim.common.text import point_text
+from tps_sim.model.settings.base import NonNegative, Point, Section, Seed
+from tps_sim.model.settings.control import ControllerChoice
+from tps_sim.model.settings.rules import Airspace, Assignment, Limits, Planner, Safety
+from tps_sim.model.settings.simulation import Simulation
+from tps_sim.model.settings.world import World
+from tps_sim.model.vehicle import Vehicle
 
 
 class Formation(Section):

@@ -10,10 +10,10 @@ from pydantic import ConfigDict, Field, model_validator
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-from tps_sim.arrays import Floats
-from tps_sim.caps import MAX_DRONES
+from tps_sim.common.arrays import Floats
+from tps_sim.common.caps import MAX_DRONES
+from tps_sim.model.settings.base import Number, Point, Positive, Section
 from tps_sim.scenarios.silhouettes import image_points, text_points
-from tps_sim.settings import Number, Point, Positive, Section
 
 Count = Annotated[int, Field(ge=1, le=MAX_DRONES, strict=True)]
 OWN_KEYS = {"text": "text", "file": "image", "columns": "grid", "turns": "helix", "angle": "v"}

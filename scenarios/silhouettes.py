@@ -8,10 +8,10 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageOps
 from scipy.spatial import KDTree
 
-from tps_sim.arrays import Bools, Floats
-from tps_sim.caps import MAX_FILE_BYTES
+from tps_sim.common.arrays import Bools, Floats
+from tps_sim.common.caps import MAX_FILE_BYTES
+from tps_sim.common.fonts import font
 from tps_sim.errors import InputError
-from tps_sim.fonts import font
 from tps_sim.formats.reading import check_file
 
 RELAXATIONS = 40

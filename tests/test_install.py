@@ -82,7 +82,7 @@ def test_it_runs_installed_from_a_folder_with_an_envs_of_its_own(route, site, tm
 
 def test_the_cache_is_used_says_when_it_compiles_and_notices_a_changed_callee(tmp_path):
     shutil.copytree(ROOT / "tps_sim", "tps_sim")
-    kernel = "from tps_sim.jit import kernel\n{}\n@kernel\ndef {}():\n    return {}\n"
+    kernel = "from tps_sim.kernels.jit import kernel\n{}\n@kernel\ndef {}():\n    return {}\n"
     Path("tps_sim/outer.py").write_text(
         kernel.format("from tps_sim.inner import inner", "outer", "inner() + 1")
     )

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
-from tps_sim import jit
+from tps_sim.kernels import jit
 
 
 def double(x):

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from numba.core.errors import TypingError
 
-from tps_sim.columns import blocks, columns
 from tps_sim.controllers import PID
 from tps_sim.envs import SwarmEnv
-from tps_sim.lanes import abreast, anywhere, where
+from tps_sim.kernels.columns import blocks, columns
+from tps_sim.kernels.lanes import abreast, anywhere, where
 
 COUNTS = [1, 3, 4, 5, 8, 30, 301]
 AWKWARD = [0.0, -0.0, 1.0, math.nan, math.inf, -math.inf]

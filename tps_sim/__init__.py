@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 from tps_sim.errors import InputError, NoPlanError
 
 if TYPE_CHECKING:
-    from tps_sim.facade import plan
-    from tps_sim.flight.loop import fly
+    from tps_sim.facade.flying import fly
+    from tps_sim.facade.sweeping import sweep
     from tps_sim.formats.stored import load_plan, load_run
-    from tps_sim.planning.plan import Plan
+    from tps_sim.model.plan import Plan
+    from tps_sim.model.vehicle import Vehicle
     from tps_sim.scenarios.loading import load_scenario
+    from tps_sim.scenarios.planned import plan
     from tps_sim.scenarios.schema import Scenario
-    from tps_sim.sweeps.runner import sweep
-    from tps_sim.vehicle import Vehicle
 
 __version__ = "0.1.0"
 __all__ = [
@@ -34,15 +34,15 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Plan": "planning.plan",
+    "Plan": "model.plan",
     "Scenario": "scenarios.schema",
-    "Vehicle": "vehicle",
-    "fly": "flight.loop",
+    "Vehicle": "model.vehicle",
+    "fly": "facade.flying",
     "load_plan": "formats.stored",
     "load_run": "formats.stored",
     "load_scenario": "scenarios.loading",
-    "plan": "facade",
-    "sweep": "sweeps.runner",
+    "plan": "scenarios.planned",
+    "sweep": "facade.sweeping",
 }
 
 

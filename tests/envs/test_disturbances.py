@@ -8,7 +8,7 @@ from tps_sim.envs.downwash import wake_share, wash
 from tps_sim.envs.physics import make_flock
 from tps_sim.envs.sensing import sense
 from tps_sim.envs.wind import blow
-from tps_sim.settings import World
+from tps_sim.model.settings.world import World
 
 both_rates = pytest.mark.parametrize("rate", [120, 240])
 

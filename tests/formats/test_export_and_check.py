@@ -10,10 +10,10 @@ import yaml
 from making import INDOORS, flown, planned, unscheduled
 
 from tps_sim import InputError, load_scenario
-from tps_sim.checking import check
+from tps_sim.checking.check import check
 from tps_sim.formats import stored
 from tps_sim.formats.crazyswarm import HEADER, write_crazyswarm
-from tps_sim.formats.skybrush import write_skybrush
+from tps_sim.formats.shows.skybrush import write_skybrush
 
 # A swap, a crossing that waits, and a drone that stays put.
 STARTS = [[-2, 0, 1], [2, 0, 1], [0, -2, 1], [5, 5, 0]]

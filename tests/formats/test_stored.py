@@ -74,7 +74,7 @@ def test_ctrl_c_or_a_full_disk_leaves_the_earlier_result(cli, monkeypatch, troub
         (folder / "report.html").write_text("half")
         raise trouble
 
-    monkeypatch.setattr("tps_sim.reports.pages.write_run_report", fail)
+    monkeypatch.setattr("tps_sim.reports.run_page.write_run_report", fail)
     assert cli("run", "lab-grid", "--engine", "fast", "--out", "run").code == code
     assert contents("run") == before
 

@@ -6,12 +6,12 @@ from hypothesis import strategies as st
 from making import PAPERS_TPS, planned, unscheduled
 
 import tps_sim
-from tps_sim.planning import transition
-from tps_sim.planning.conflicts import find_conflicts
-from tps_sim.planning.ordering import Scheduler
+from tps_sim.model.settings.rules import Limits, Safety
 from tps_sim.planning.planner import rules_of
-from tps_sim.planning.verify import closest_approach
-from tps_sim.settings import Limits, Safety
+from tps_sim.planning.routing import transition
+from tps_sim.planning.tps.conflicts import find_conflicts
+from tps_sim.planning.tps.ordering import Scheduler
+from tps_sim.verification.approaches import closest_approach
 
 
 @st.composite
@@ -110,6 +110,8 @@ def test_the_verifier_finds_the_closest_approach_of_unsafe_plans(layout, seed):
 
 
 def test_a_scheduler_that_errs_is_caught_before_its_plan_is_returned(monkeypatch):
-    monkeypatch.setattr("tps_sim.planning.ordering.least_delays", lambda c, n, order: 0.0 * order)
+    monkeypatch.setattr(
+        "tps_sim.planning.tps.ordering.least_delays", lambda c, n, order: 0.0 * order
+    )
     with pytest.raises(RuntimeError, match="unsafe plan"):
         planned([[-5, 0, 1], [0, -5, 1]], [[5, 0, 1], [0, 5, 1]])

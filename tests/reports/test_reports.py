@@ -9,7 +9,7 @@ from PIL import Image
 from playwright.sync_api import sync_playwright
 
 import tps_sim
-from tps_sim.reports.pages import write_run_report
+from tps_sim.reports.run_page import write_run_report
 
 NASTY = '<b>&"</script>$x_$'
 QUIET = [

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from tps_sim import InputError, caps, load_scenario
+from tps_sim import InputError, load_scenario
+from tps_sim.common import caps
 from tps_sim.formats.yaml_reader import parse_yaml
 
 TWO = "starts: [[0, 0, 0], [3, 0, 0]]\ntargets: [[0, 0, 5], [3, 0, 5]]\n"

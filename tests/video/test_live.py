@@ -13,7 +13,7 @@ from PIL import ImageGrab
 from scipy import ndimage
 
 import tps_sim
-from tps_sim.quiet import pybullet
+from tps_sim.common.quiet import pybullet
 
 
 class Clock:

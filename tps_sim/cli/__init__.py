@@ -6,7 +6,7 @@ import traceback
 import typer
 
 from tps_sim import __version__
-from tps_sim.cli import files, flights, studies
+from tps_sim.cli import files, filming, flights, studies
 from tps_sim.cli.terminal import complain, show_log
 from tps_sim.errors import InputError, NoPlanError
 
@@ -23,7 +23,7 @@ for command in (
     flights.plan,
     flights.run,
     studies.sweep,
-    files.video,
+    filming.video,
     files.export,
     files.check,
     studies.reproduce,

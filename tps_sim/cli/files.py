@@ -1,4 +1,4 @@
-"""The commands that read stored flights and other tools' files."""
+"""The commands that check and export trajectories."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -9,36 +9,13 @@ from typer import Argument, Option
 
 from tps_sim.cli import options as opt
 from tps_sim.cli.terminal import progress_bar, say, say_answer, say_facts, say_json, warn
+from tps_sim.common.text import counted
 from tps_sim.errors import InputError
-from tps_sim.text import counted
 
 
 class ExportFormat(StrEnum):
     skybrush = "skybrush"
     crazyswarm = "crazyswarm"
-
-
-def video(
-    run_dir: Annotated[Path, Argument(metavar="RUN_DIR", help="The folder that `run` wrote.")],
-    out: Annotated[
-        Path | None, Option(help="An .mp4 or .gif file; by default in the run's folder.")
-    ] = None,
-    gif: opt.Gif = False,
-    camera: opt.VideoCamera = None,
-    size: opt.VideoSize = None,
-    fps: opt.VideoRate = None,
-    speed: opt.VideoSpeed = None,
-) -> None:
-    """Draw a video from a run's log, without flying again."""
-    from tps_sim.formats.stored import load_run
-    from tps_sim.video.render import write_video
-
-    gif = gif or (out is not None and out.suffix.lower() == ".gif")
-    settings = opt.video_settings(gif, camera, size, fps, speed)
-    result, path = load_run(run_dir), out or run_dir / settings.file_name
-    with progress_bar("Drawing the video") as progress:
-        write_video(result, path, settings, progress)
-    say(f"Wrote {path}")
 
 
 def export(
@@ -54,9 +31,9 @@ def export(
     ] = None,
 ) -> None:
     """Write a plan as the files that drones take."""
-    from tps_sim.checking import doubts_about
+    from tps_sim.checking.check import doubts_about
     from tps_sim.formats.crazyswarm import write_crazyswarm
-    from tps_sim.formats.skybrush import write_skybrush
+    from tps_sim.formats.shows.skybrush import write_skybrush
     from tps_sim.formats.stored import load_plan
 
     skybrush = kind is ExportFormat.skybrush
@@ -94,7 +71,7 @@ def check(
     as_json: opt.AsJson = False,
 ) -> None:
     """Run the monitor on trajectories that this or another tool made."""
-    from tps_sim import checking
+    from tps_sim.checking import check as checking
     from tps_sim.reports.wording import flight_facts, verdict_sentence
 
     with progress_bar("Checking") as progress:

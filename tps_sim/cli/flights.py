@@ -5,10 +5,11 @@ from typing import Annotated
 
 import typer
 
+from tps_sim.cli import filming as film
 from tps_sim.cli import options as opt
 from tps_sim.cli.terminal import progress_bar, say_answer, say_facts, say_json, working
+from tps_sim.common.text import counted, suggestion
 from tps_sim.errors import InputError
-from tps_sim.text import counted, suggestion
 
 
 def scenarios(name: Annotated[str | None, typer.Argument(metavar="NAME")] = None) -> None:
@@ -76,11 +77,11 @@ def run(
         bool, typer.Option("--gui", help="Watch the flight in PyBullet's window.")
     ] = False,
     video: Annotated[bool, typer.Option("--video", help="Also write flight.mp4.")] = False,
-    gif: opt.Gif = False,
-    camera: opt.VideoCamera = None,
-    size: opt.VideoSize = None,
-    fps: opt.VideoRate = None,
-    speed: opt.VideoSpeed = None,
+    gif: film.Gif = False,
+    camera: film.VideoCamera = None,
+    size: film.VideoSize = None,
+    fps: film.VideoRate = None,
+    speed: film.VideoSpeed = None,
     as_json: opt.AsJson = False,
 ) -> None:
     """Plan a scenario, fly it, and report the real separations."""
@@ -88,14 +89,14 @@ def run(
     from tps_sim.flight.setup import as_flown
     from tps_sim.formats import stored
     from tps_sim.formats.atomic import atomic_files
-    from tps_sim.reports.pages import write_run_report
+    from tps_sim.reports.run_page import write_run_report
     from tps_sim.reports.wording import run_facts, verdict_sentence
     from tps_sim.video.render import write_video
 
     source, overrides = opt.source_and_overrides(
         scenario, starts, targets, settings, seed, sf, physics
     )
-    filming = opt.video_settings(gif, camera, size, fps, speed)
+    filming = film.video_settings(gif, camera, size, fps, speed)
     if not (video or gif) and (camera, size, fps, speed) != (None,) * 4:
         raise InputError("--camera, --size, --fps and --speed need --video or --gif")
     with working():

@@ -1,23 +1,16 @@
 """The options that several commands share, and what they mean."""
 
-import math
 import re
 import time
 from enum import StrEnum
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 from typer import Option
 
 from tps_sim.errors import InputError
-from tps_sim.video.options import Camera
-
-if TYPE_CHECKING:
-    from tps_sim.video.render import VideoSettings
-
-MOST_FACTORS = 1_000
 
 
 class EngineName(StrEnum):
@@ -55,17 +48,6 @@ Physics = Annotated[
         help="For --engine aviary: pyb, dyn, pyb_gnd, pyb_drag, pyb_dw or pyb_gnd_drag_dw.",
     ),
 ]
-VideoCamera = Annotated[Camera | None, Option(help="The video's camera; follow by default.")]
-VideoSize = Annotated[
-    str | None,
-    Option(metavar="WxH", help="The video's size; 1280x720 by default, 640x360 for a GIF."),
-]
-VideoRate = Annotated[float | None, Option(help="Frames a second; 30 by default, 12.5 for a GIF.")]
-VideoSpeed = Annotated[
-    float | None,
-    Option(help="Seconds of flight in a second of video; 1 by default, 0.2 in close-up."),
-]
-Gif = Annotated[bool, Option("--gif", help="Write the video as a GIF.")]
 
 
 def source_and_overrides(
@@ -84,7 +66,7 @@ def source_and_overrides(
         key: str(path) for key, path in (("starts", starts), ("targets", targets)) if path
     }
     for setting in settings or []:
-        key, text = _assignment(setting, "--set", "world.wind.speed=5")
+        key, text = key_and_value(setting, "--set", "world.wind.speed=5")
         overrides.pop(key, None)  # the last word counts, in its own turn
         overrides[key] = parse_yaml(text, f"--set {key}")
     flags = {
@@ -98,63 +80,11 @@ def source_and_overrides(
     return {} if scenario is None else scenario, overrides
 
 
-def _assignment(text: str, flag: str, example: str) -> tuple[str, str]:
+def key_and_value(text: str, flag: str, example: str) -> tuple[str, str]:
     key, equals, value = text.partition("=")
     if not (key.strip() and equals and value.strip()):
         raise InputError(f"{flag} {text}: write it as KEY=VALUE, such as {example}")
     return key.strip(), value
-
-
-def varied(text: str) -> tuple[str, list[Any]]:
-    from tps_sim.formats.yaml_reader import parse_yaml
-
-    key, values = _assignment(text, "--vary", "world.wind.speed=0,5,10")
-    return key, parse_yaml(f"[{values}]", f"--vary {key}")
-
-
-def safety_factors(text: str) -> list[float]:
-    """`1.2,1.5`, `FROM:TO:STEP` with both ends included, or a list of both."""
-    factors: list[float] = []
-    for part in text.split(","):
-        try:
-            numbers = [float(number) for number in part.split(":")]
-        except ValueError:
-            numbers = []
-        if len(numbers) == 1:
-            numbers += [numbers[0], 1.0]
-        if (
-            len(numbers) != 3
-            or not all(map(math.isfinite, numbers))
-            or numbers[1] < numbers[0]
-            or numbers[2] <= 0
-        ):
-            raise InputError(
-                f"--sf {text}: write a list such as 1.2,1.5, or FROM:TO:STEP such as 1.0:2.0:0.1"
-            )
-        low, high, step = numbers
-        if len(factors) + (high - low) / step >= MOST_FACTORS:
-            raise InputError(f"--sf {text}: more factors than the limit of {MOST_FACTORS:,}")
-        factors += [round(low + k * step, 10) for k in range(int((high - low) / step + 1e-9) + 1)]
-    return factors
-
-
-def video_settings(
-    gif: bool, camera: Camera | None, size: str | None, fps: float | None, speed: float | None
-) -> "VideoSettings":
-    from tps_sim.validation import validated
-    from tps_sim.video.render import VideoSettings
-
-    sides = re.fullmatch(r"(\d{1,9})[xX](\d{1,9})", size or ("640x360" if gif else "1280x720"))
-    if not sides:
-        raise InputError(f"--size {size}: write it as WIDTHxHEIGHT, such as 1920x1080")
-    given = {
-        "camera": camera or Camera.follow,
-        "size": (int(sides[1]), int(sides[2])),
-        "fps": fps if fps is not None else 12.5 if gif else 30.0,
-        "speed": speed,
-        "gif": gif,
-    }
-    return validated(VideoSettings, given, "video")
 
 
 def default_folder(name: str, suffix: str | None = None) -> Path:

@@ -7,6 +7,7 @@ import typer
 from typer import Option
 
 from tps_sim.cli import options as opt
+from tps_sim.cli.ranges import safety_factors, varied
 from tps_sim.cli.terminal import (
     progress_bar,
     say,
@@ -49,7 +50,8 @@ def sweep(
 ) -> None:
     """Find the safety factor that a scenario needs. The same command resumes a killed sweep."""
     from tps_sim.formats.stored import REPORT
-    from tps_sim.reports import wording
+    from tps_sim.reports import sweep_wording as wording
+    from tps_sim.reports.sweep_page import write_sweep_report
     from tps_sim.sweeps.journal import digest
     from tps_sim.sweeps.runner import run_study
     from tps_sim.sweeps.study import design
@@ -57,13 +59,15 @@ def sweep(
     source, overrides = opt.source_and_overrides(
         scenario, starts, targets, settings, seed, None, physics
     )
-    axis = None if vary is None else opt.varied(vary)
+    axis = None if vary is None else varied(vary)
     with working():
-        study = design(source, overrides, opt.safety_factors(sf), trials, axis, risk, engine.value)
+        study = design(source, overrides, safety_factors(sf), trials, axis, risk, engine.value)
         name = next(iter(study.scenarios.values())).name
         folder = out or opt.default_folder(name, f"sweep-{digest(study.settings)[:8]}")
         with progress_bar("Flying trials") as progress:
-            summary = run_study(study, jobs, scheduler, folder, progress).summary
+            summary = run_study(
+                study, jobs, scheduler, folder, progress, write_sweep_report
+            ).summary
     recommended = summary.recommended_safety_factor is not None
     if as_json:
         say_json(summary)

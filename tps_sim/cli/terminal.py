@@ -10,7 +10,7 @@ from typing import Any
 
 from rich.console import Console
 
-from tps_sim.quiet import diverted
+from tps_sim.common.quiet import diverted
 
 CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")  # in a name, these could redraw the screen
 

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from tps_sim.arrays import Bools, Floats
+from tps_sim.common.arrays import Bools, Floats
+from tps_sim.common.text import listing
 from tps_sim.controllers.tuning import THRUST_RESERVE, default_tilt
-from tps_sim.planning.plan import Plan
-from tps_sim.planning.profile import ACCEL, DECEL, DIRECTION, ORIGIN, PEAK, TARGET
+from tps_sim.model.plan import Plan
+from tps_sim.model.profile import ACCEL, DECEL, DIRECTION, ORIGIN, PEAK, TARGET
+from tps_sim.model.vehicle import GRAVITY, Vehicle
 from tps_sim.scenarios.schema import Scenario
-from tps_sim.text import listing
-from tps_sim.vehicle import GRAVITY, Vehicle
 
 DRAG_FREE_SPEED = 30 / 3.6  # m/s; the top speed that gym-pybullet-drones states for a Crazyflie
 

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tps_sim.arrays import Floats, Ints
-from tps_sim.columns import blocks, columns
+from tps_sim.common.arrays import Floats, Ints
 from tps_sim.controllers.pid import PID, compiled_parts, control
 from tps_sim.controllers.tuning import Tuning
 from tps_sim.envs.bullet import BulletWorld
@@ -15,11 +14,12 @@ from tps_sim.envs.physics import Flock, fast_step, load_bodies, make_flock
 from tps_sim.envs.sensing import sense
 from tps_sim.flight.guidance import Guidance, cut_motors, guide
 from tps_sim.flight.setup import Engine, Setup
-from tps_sim.jit import allocating, inlined, specialised
+from tps_sim.kernels.columns import blocks, columns
+from tps_sim.kernels.jit import allocating, inlined, specialised
+from tps_sim.model.state import EULER, QUATERNION
 from tps_sim.monitoring.health import examine
 from tps_sim.monitoring.monitor import Lent, Watch, measure_both
 from tps_sim.monitoring.separation import measure, take_lately
-from tps_sim.state import EULER, QUATERNION
 
 DRONES_A_THREAD = 5_000  # with fewer, handing a step to a thread costs more than it saves
 

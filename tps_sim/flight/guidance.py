@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tps_sim.arrays import Bools, Floats, Ints, Reference
-from tps_sim.columns import columns
+from tps_sim.common.arrays import Bools, Floats, Ints, Reference
 from tps_sim.envs.noise import CLOCKS, generator
-from tps_sim.jit import kernel
-from tps_sim.planning.plan import Plan
-from tps_sim.planning.profile import reference_of
-from tps_sim.vectors import norm2, rows, store
+from tps_sim.kernels.columns import columns
+from tps_sim.kernels.jit import kernel
+from tps_sim.kernels.vectors import norm2, rows, store
+from tps_sim.model.plan import Plan
+from tps_sim.model.profile import reference_of
 
 TOUCHDOWN = 0.005  # m; this low, a drone whose plan is on the ground cuts its motors
 SINK_SPEED = 0.3  # m/s at which it comes down until then, whatever height it believes it has

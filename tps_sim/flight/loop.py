@@ -9,23 +9,23 @@ from typing import Protocol
 
 from joblib import cpu_count
 
-from tps_sim.arrays import Floats, Progress
+from tps_sim.common.arrays import Floats, Progress
+from tps_sim.common.versions import versions
 from tps_sim.controllers.pid import PID
 from tps_sim.errors import InputError
 from tps_sim.flight.advice import warnings_for
 from tps_sim.flight.fused import FusedFlight
 from tps_sim.flight.recorder import Recorder
-from tps_sim.flight.results import FlightResult, Summary
 from tps_sim.flight.setup import Engine, Setup, as_flown, controller_for, set_up
 from tps_sim.flight.stepped import SteppedFlight
-from tps_sim.jit import compile_seconds
-from tps_sim.monitoring.findings import Findings
+from tps_sim.kernels.jit import compile_seconds
+from tps_sim.model.findings import Findings
+from tps_sim.model.plan import Plan
+from tps_sim.model.results import FlightResult, Summary
 from tps_sim.monitoring.health import unarrived
 from tps_sim.monitoring.monitor import Lent
-from tps_sim.planning.plan import Plan
-from tps_sim.planning.verify import closest_approach
 from tps_sim.scenarios.schema import Scenario
-from tps_sim.versions import versions
+from tps_sim.verification.approaches import closest_approach
 
 SETTLE = 2.0  # s flown after the plan's end
 PATIENCE = 10.0  # s after the plan's end that a drone has to arrive
@@ -42,27 +42,28 @@ class Flight(Protocol):
     def close(self) -> None: ...
 
 
-def fly(
+class Observer(Protocol):
+    """Something that watches a flight while it is flown."""
+
+    def show(
+        self,
+        seconds: float,
+        position: Floats,
+        quaternion: Floats,
+        distance: float,
+        pair: tuple[int, int],
+    ) -> None: ...
+    def close(self) -> None: ...
+
+
+def fly_plan(
     scenario: Scenario,
     plan: Plan,
-    engine: Engine = "pybullet",
-    *,
-    gui: bool = False,
+    engine: Engine,
+    observer: Callable[[], Observer] | None = None,
     progress: Progress | None = None,
 ) -> FlightResult:
-    """Fly a plan with the scenario's vehicle, controller and world, and judge it by its R_col.
-
-    Args:
-        scenario: The starts, targets and safety settings in it are not used: the plan has them.
-        plan: What to fly.
-        engine: `pybullet`, the reference; `fast`; or `aviary`, gym-pybullet-drones' CtrlAviary.
-        gui: Show the flight in PyBullet's window, in real time.
-        progress: Called with the seconds flown and the seconds expected.
-
-    Raises:
-        InputError: The engine cannot model a setting, the controller cannot be built, or the
-            scenario states a larger R_col than the plan's.
-    """
+    """`observer` is called once the settings are found sound."""
     scenario = as_flown(scenario, engine)
     _check_fit(scenario, plan)
     setup = set_up(scenario, plan)
@@ -72,11 +73,7 @@ def fly(
     rate, first_step = setup.rate, setup.first_step
     recorder = Recorder(plan, rate, scenario.simulation.log_rate, _steps_until(setup, PATIENCE))
     with ExitStack() as stack:
-        view = None
-        if gui:
-            from tps_sim.video.live import LiveView
-
-            view = stack.enter_context(closing(LiveView(plan, scenario.vehicle)))
+        view = stack.enter_context(closing(observer())) if observer else None
         flight = stack.enter_context(closing(take_off(setup, engine, cpu_count())))
 
         def sample(steps: int) -> None:

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from tps_sim.arrays import Floats, Ints
-from tps_sim.columns import columns
-from tps_sim.flight.results import FlightLog
-from tps_sim.jit import allocating
+from tps_sim.common.arrays import Floats, Ints
+from tps_sim.kernels.columns import columns
+from tps_sim.kernels.jit import allocating
+from tps_sim.kernels.neighbours import copy_points
+from tps_sim.model.plan import Plan
+from tps_sim.model.profile import references
+from tps_sim.model.results import FlightLog
 from tps_sim.monitoring.separation import Separation, make_separation, measure, take_lately
-from tps_sim.neighbours import copy_points
-from tps_sim.planning.plan import Plan
-from tps_sim.planning.profile import references
 
 MOST_SAMPLES = 3_000_000  # drones x samples: about 200 MB
 

@@ -4,16 +4,16 @@ import math
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from tps_sim.caps import check_length
+from tps_sim.common.caps import check_length
+from tps_sim.common.text import suggestion
 from tps_sim.controllers.choice import make_controller
 from tps_sim.controllers.protocol import Controller
 from tps_sim.envs.aviary import as_modelled
 from tps_sim.errors import InputError
 from tps_sim.flight.guidance import Guidance, make_guidance
+from tps_sim.model.plan import Plan
 from tps_sim.monitoring.monitor import Monitor, default_tolerance
-from tps_sim.planning.plan import Plan
 from tps_sim.scenarios.schema import Scenario
-from tps_sim.text import suggestion
 
 Engine = Literal["pybullet", "fast", "aviary"]
 

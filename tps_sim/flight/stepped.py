@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from tps_sim.arrays import Floats, Reference
+from tps_sim.common.arrays import Floats, Reference
 from tps_sim.controllers.protocol import Controller
 from tps_sim.envs.aviary import AviaryEngine
 from tps_sim.envs.swarm import SwarmEnv
 from tps_sim.errors import InputError
 from tps_sim.flight.guidance import cut_motors, guide
 from tps_sim.flight.setup import Engine, Setup
-from tps_sim.planning.profile import TARGET
+from tps_sim.model.profile import TARGET
 
 
 class SteppedFlight:

@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tps_sim import caps
+from tps_sim.common import caps
 from tps_sim.errors import InputError
 from tps_sim.formats.reading import opened_zip
 

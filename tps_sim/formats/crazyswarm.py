@@ -9,8 +9,10 @@ import numpy as np
 import yaml
 from pydantic import BaseModel, ConfigDict
 
-from tps_sim import caps
-from tps_sim.arrays import Floats
+from tps_sim.common import caps
+from tps_sim.common.arrays import Floats
+from tps_sim.common.text import listing
+from tps_sim.common.validation import validated
 from tps_sim.errors import InputError
 from tps_sim.formats.atomic import atomic_files
 from tps_sim.formats.cells import numbers_in, parse_numbers, text_rows
@@ -18,11 +20,9 @@ from tps_sim.formats.names import file_stems
 from tps_sim.formats.reading import read_text
 from tps_sim.formats.tables import Points
 from tps_sim.formats.yaml_reader import parse_yaml
-from tps_sim.planning.pieces import pieces_of
-from tps_sim.planning.plan import Plan
-from tps_sim.settings import Point
-from tps_sim.text import listing
-from tps_sim.validation import validated
+from tps_sim.model.pieces import pieces_of
+from tps_sim.model.plan import Plan
+from tps_sim.model.settings.base import Point
 
 HEADER = ["duration"] + [f"{axis}^{power}" for axis in ("x", "y", "z", "yaw") for power in range(8)]
 MOST_PIECES = 31  # that a Crazyflie's trajectory memory holds

@@ -5,9 +5,9 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from tps_sim.common.validation import validated
 from tps_sim.errors import InputError
-from tps_sim.settings import Point, Positive
-from tps_sim.validation import validated
+from tps_sim.model.settings.base import Point, Positive
 
 
 class _Quadrotor(BaseModel):

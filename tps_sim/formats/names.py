@@ -5,8 +5,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from tps_sim.common.text import listing
 from tps_sim.formats.cells import PLAIN
-from tps_sim.text import listing
 
 RESERVED = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)  # on Windows
 

@@ -5,14 +5,14 @@ from typing import Literal
 
 import numpy as np
 
-from tps_sim import caps
+from tps_sim.common import caps
+from tps_sim.common.text import suggestion
 from tps_sim.errors import InputError
 from tps_sim.formats.cells import numbers_in, text_rows, workbook_sheets
 from tps_sim.formats.crazyswarm import read_crazyflies
 from tps_sim.formats.reading import check_file, read_text
 from tps_sim.formats.tables import UNITS, Points, points_from_rows
-from tps_sim.settings import Section
-from tps_sim.text import suggestion
+from tps_sim.model.settings.base import Section
 
 
 class PointFile(Section):

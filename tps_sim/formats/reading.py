@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from tps_sim import caps
+from tps_sim.common import caps
 from tps_sim.errors import InputError
 
 MARKS = (  # the longer ones first: UTF-32's begins with UTF-16's

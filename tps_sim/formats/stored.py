@@ -8,14 +8,14 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from tps_sim import caps
+from tps_sim.common import caps
+from tps_sim.common.validation import validated
 from tps_sim.errors import InputError
-from tps_sim.flight.results import FlightLog, FlightResult, Summary
 from tps_sim.formats.reading import opened_zip, parse_json, read_text
-from tps_sim.planning.plan import Plan
-from tps_sim.planning.profile import DEPART, DURATION
-from tps_sim.settings import NonNegative, Point, Positive
-from tps_sim.validation import validated
+from tps_sim.model.plan import Plan
+from tps_sim.model.profile import DEPART, DURATION
+from tps_sim.model.results import FlightLog, FlightResult, Summary
+from tps_sim.model.settings.base import NonNegative, Point, Positive
 
 FORMAT = 1
 PLAN, LOG, SUMMARY, REPORT = "plan.json", "flight.npz", "summary.json", "report.html"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tps_sim.arrays import Floats
+from tps_sim.common.arrays import Floats
 from tps_sim.errors import InputError
 from tps_sim.formats.cells import Cell, Row, is_number, numbers_in, parse_numbers
 

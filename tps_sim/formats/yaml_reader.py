@@ -10,7 +10,7 @@ from typing import Any
 
 import yaml
 
-from tps_sim import caps
+from tps_sim.common import caps
 from tps_sim.errors import InputError
 
 WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tps_sim.arrays import Floats
-from tps_sim.jit import inlined, kernel
-from tps_sim.state import QUATERNION
-from tps_sim.vectors import Vec, load, norm2, rows, store, sub
+from tps_sim.common.arrays import Floats
+from tps_sim.kernels.jit import inlined, kernel
+from tps_sim.kernels.vectors import Vec, load, norm2, rows, store, sub
+from tps_sim.model.state import QUATERNION
 
 # Columns of the record. WORST is the squared tracking error; DWELL, the seconds at the target.
 LAST, TIME, WORST, AIRBORNE, DWELL, FATE, FATE_TIME = 0, 3, 4, 5, 6, 7, 8

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tps_sim.arrays import Floats
-from tps_sim.columns import columns
+from tps_sim.common.arrays import Floats
+from tps_sim.common.text import default_names
 from tps_sim.errors import InputError
-from tps_sim.jit import allocating
+from tps_sim.kernels.columns import columns
+from tps_sim.kernels.jit import allocating
+from tps_sim.model.findings import Encounter, Findings, Loss, Stretched, Violation, verdict_of
 from tps_sim.monitoring import health
-from tps_sim.monitoring.findings import Encounter, Findings, Loss, Stretched, Violation, verdict_of
 from tps_sim.monitoring.health import Health, examine, make_health, unarrived
 from tps_sim.monitoring.separation import (
     ENTER,
@@ -27,7 +28,6 @@ from tps_sim.monitoring.separation import (
     note_nearest,
     take_lately,
 )
-from tps_sim.text import default_names
 
 MOST_ENCOUNTERS = 20
 TOUCH = 1.05  # spans; a little over 1, because PyBullet parts drones as soon as they touch

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tps_sim.arrays import Floats
-from tps_sim.jit import allocating, kernel
-from tps_sim.neighbours import copy_points, deformation, pairs_within
-from tps_sim.vectors import Vec, dot, load, nearest_to_origin, norm2, sub, times
+from tps_sim.common.arrays import Floats
+from tps_sim.kernels.jit import allocating, kernel
+from tps_sim.kernels.neighbours import copy_points, deformation, pairs_within
+from tps_sim.kernels.vectors import Vec, dot, load, nearest_to_origin, norm2, sub, times
 
 # Columns of a row about a pair. LEAST is a squared distance; ENTER and LEAVE refer to R_col.
 FIRST, SECOND, LEAST, WHEN, ENTER, LEAVE, TOUCHED, COLUMNS = range(8)

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from tps_sim.arrays import Floats, Ints
-from tps_sim.jit import allocating
+from tps_sim.common.arrays import Floats, Ints
+from tps_sim.kernels.jit import allocating
 
 EXACT_UP_TO = 1_000
 GAP = 0.002  # above that, the cost is proven to be within this share of the least

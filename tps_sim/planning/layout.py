@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from tps_sim.arrays import Floats
+from tps_sim.common.arrays import Floats
+from tps_sim.common.text import listing, point_text
 from tps_sim.errors import InputError, SpacingError
-from tps_sim.settings import Airspace, Safety
-from tps_sim.text import listing, point_text
+from tps_sim.model.settings.rules import Airspace, Safety
 
 
 def planning_clearance(safety: Safety) -> float:

@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tps_sim.arrays import Floats
-from tps_sim.jit import kernel
+from tps_sim.common.arrays import Floats
+from tps_sim.kernels.jit import kernel
+from tps_sim.kernels.vectors import load, norm, sub
+from tps_sim.model.plan import Detour, Plan, PlanStats
+from tps_sim.model.settings.rules import Airspace, Assignment, Limits, Planner, Safety
 from tps_sim.planning.assignment import assign
-from tps_sim.planning.geometry import Rules, speed_limit
 from tps_sim.planning.layout import check_inside, check_spacing, planning_clearance
-from tps_sim.planning.plan import Detour, Plan, PlanStats
-from tps_sim.planning.routes import PAUSE, Box
-from tps_sim.planning.transition import Transition, plan_transition
-from tps_sim.planning.verify import closest_approach
-from tps_sim.settings import Airspace, Assignment, Limits, Planner, Safety
-from tps_sim.vectors import load, norm, sub
+from tps_sim.planning.routing.routes import PAUSE, Box
+from tps_sim.planning.routing.transition import Transition, plan_transition
+from tps_sim.planning.tps.geometry import Rules, speed_limit
+from tps_sim.verification.approaches import closest_approach
 
 
 class Stage(NamedTuple):

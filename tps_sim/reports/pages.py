@@ -9,55 +9,13 @@ import yaml
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from tps_sim.flight.results import FlightResult
+from tps_sim.common.text import counted
 from tps_sim.formats.stored import REPORT
-from tps_sim.reports import run_figures, sweep_figures, wording
-from tps_sim.reports.replay import replay_data
-from tps_sim.sweeps.results import SweepResult
-from tps_sim.text import counted
 
 MOST_ROWS = 50
 
 
-def write_run_report(result: FlightResult, folder: Path) -> None:
-    summary = result.summary
-    figures = {"tracking": run_figures.tracking(result), "schedule": run_figures.schedule(result)}
-    if summary.min_separation is not None:
-        figures["separation"] = run_figures.separation(result)
-    _write(
-        "run",
-        folder,
-        figures,
-        summary=summary,
-        sentence=wording.verdict_sentence(summary),
-        facts=wording.run_facts(summary),
-        encounters=summary.violations
-        if len(summary.violations) > len(summary.encounters)
-        else summary.encounters,
-        fates=wording.FATES,
-        replay=replay_data(result),
-    )
-
-
-def write_sweep_report(result: SweepResult, folder: Path) -> None:
-    summary, figures = result.summary, {}
-    if result.trials:
-        figures = {"safety": sweep_figures.safety(summary), "price": sweep_figures.price(summary)}
-        if summary.vary:
-            figures["heat-map"] = sweep_figures.heat_map(summary)
-    _write(
-        "sweep",
-        folder,
-        figures,
-        summary=summary,
-        facts=wording.sweep_facts(summary),
-        rows=wording.sweep_table(summary),
-        rechecks=wording.recheck_table(summary),
-        commands=wording.replay_commands(summary),
-    )
-
-
-def _write(
+def write_page(
     kind: str, folder: Path, figures: dict[str, Figure], summary: Any, **context: Any
 ) -> None:
     images = {}

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tps_sim.flight.results import FlightResult
+from tps_sim.model.results import FlightResult
 from tps_sim.video.playback import Playback
 
 MOST_POINTS = 400_000  # drones x frames: 6.4 MB in the page

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from tps_sim.flight.results import FlightResult
-from tps_sim.planning.profile import DEPART, DURATION
+from tps_sim.model.profile import DEPART, DURATION
+from tps_sim.model.results import FlightResult
 from tps_sim.reports.style import AMBER, BLUE, GREY, RED, blank, labelled, legend_above
 
 NAMED_ROWS = 40

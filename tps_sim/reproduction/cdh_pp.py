@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from tps_sim.arrays import Floats
+from tps_sim.common.arrays import Floats
 from tps_sim.monitoring.monitor import Monitor
 from tps_sim.reproduction.sparse_astar import SECONDS, Traffic, find_path, is_free
 

@@ -10,15 +10,15 @@ import numpy as np
 from joblib import Parallel, delayed
 from scipy import stats
 
-from tps_sim.arrays import Progress
+from tps_sim.common.arrays import Progress
 from tps_sim.errors import NoPlanError
-from tps_sim.facade import plan
-from tps_sim.planning.profile import trapezoid
+from tps_sim.model.profile import trapezoid
+from tps_sim.model.settings.rules import Limits, Planner
 from tps_sim.reproduction.cdh_pp import distances_along, monitored_separation, plan_cdh_pp
 from tps_sim.reproduction.published import COMPARISON_SIZES, SCALABILITY_SIZES
 from tps_sim.scenarios.loading import load_scenario
+from tps_sim.scenarios.planned import plan
 from tps_sim.scenarios.schema import Scenario
-from tps_sim.settings import Limits, Planner
 
 SPEEDS = (20.0, 25.0)
 PAPER, DEFAULTS, BASELINE = "TPS as in the paper", "tps-sim defaults", "CDH-PP"

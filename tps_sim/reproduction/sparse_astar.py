@@ -12,11 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numba.typed import List
 
-from tps_sim.arrays import Floats, Ints
-from tps_sim.jit import allocating, inlined, kernel
-from tps_sim.planning.geometry import Rules, passes, path_between, span_near
-from tps_sim.planning.routes import point_of
-from tps_sim.vectors import (
+from tps_sim.common.arrays import Floats, Ints
+from tps_sim.kernels.jit import allocating, inlined, kernel
+from tps_sim.kernels.vectors import (
     Vec,
     add,
     advance,
@@ -29,6 +27,8 @@ from tps_sim.vectors import (
     store,
     sub,
 )
+from tps_sim.planning.routing.routes import point_of
+from tps_sim.planning.tps.geometry import Rules, passes, path_between, span_near
 
 INFLATION, INFLATION_STEP, SECONDS = 1.5, 0.1, 0.5  # the paper's
 CLOSE_ENOUGH = 1.001  # of the lower bound: the search does not use up its time for less

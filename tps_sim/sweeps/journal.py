@@ -15,12 +15,12 @@ from typing import Any
 from filelock import FileLock, Timeout
 from pydantic import ValidationError
 
+from tps_sim.common.text import listing
 from tps_sim.errors import InputError
 from tps_sim.formats.atomic import atomic_file, writing_to
 from tps_sim.formats.reading import parse_json
 from tps_sim.formats.stored import FORMAT, JOURNAL, SUMMARY, check_format
 from tps_sim.sweeps.results import Trial
-from tps_sim.text import listing
 
 
 def digest(value: Any) -> str:

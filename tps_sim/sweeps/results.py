@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from tps_sim.monitoring.findings import Record, Verdict
+from tps_sim.model.findings import Record, Verdict
 
 
 class Trial(Record):

@@ -2,26 +2,23 @@
 
 import csv
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
-from tps_sim.arrays import Progress
+from tps_sim.common.arrays import Progress
+from tps_sim.common.versions import versions
 from tps_sim.errors import InputError, NoPlanError, SpacingError
-from tps_sim.facade import plan
 from tps_sim.flight.advice import warnings_for
-from tps_sim.flight.setup import Engine
 from tps_sim.formats import stored
 from tps_sim.formats.atomic import atomic_files
 from tps_sim.formats.names import spreadsheet_text
-from tps_sim.scenarios.loading import Source
+from tps_sim.scenarios.planned import plan
 from tps_sim.scenarios.schema import Scenario
 from tps_sim.sweeps import statistics
 from tps_sim.sweeps.journal import journal
 from tps_sim.sweeps.results import Recheck, Row, SweepResult, SweepSummary, Trial
-from tps_sim.sweeps.study import Study, design
+from tps_sim.sweeps.study import Study
 from tps_sim.sweeps.trials import Case, fly_all, fly_trials
-from tps_sim.versions import versions
 
 RECHECKS = 3  # of the worst trials, in PyBullet
 NOTHING_RANDOM = (
@@ -29,39 +26,8 @@ NOTHING_RANDOM = (
     "nothing of real drones. Add turbulence, positioning error, start jitter or a spread."
 )
 
+Report = Callable[[SweepResult, Path], None]  # writes its files into a folder
 Key = tuple[str | None, float]  # a row: the varied key's value, and the safety factor
-
-
-def sweep(
-    source: Source,
-    safety_factors: Sequence[float],
-    trials: int | None = None,
-    *,
-    overrides: Mapping[str, Any] | None = None,
-    vary: tuple[str, Sequence[Any]] | None = None,
-    risk: float = 0.01,
-    engine: Engine = "fast",
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    out: str | Path | None = None,
-    progress: Progress | None = None,
-) -> SweepResult:
-    """Find the safety factor that a scenario needs.
-
-    Args:
-        source: Anything that `load_scenario` takes, with its `overrides`.
-        safety_factors: Each is planned anew, and flown with the same disturbance seeds.
-        trials: At each factor; by default the fewest that can show the risk to be low enough.
-        vary: A dotted key and its values, as a second axis.
-        risk: The accepted probability that a flight is not safe.
-        engine: As for `fly`.
-        jobs: Local workers; by default one a core.
-        scheduler: A Dask scheduler's address, to use in their place.
-        out: A folder for sweep.json, trials.csv and the report. The same call resumes from it.
-        progress: Called with the trials flown and the trials in all.
-    """
-    study = design(source, overrides or {}, safety_factors, trials, vary, risk, engine)
-    return run_study(study, jobs, scheduler, None if out is None else Path(out), progress)
 
 
 def run_study(
@@ -70,6 +36,7 @@ def run_study(
     scheduler: str | None,
     out: Path | None,
     progress: Progress | None,
+    report: Report,
 ) -> SweepResult:
     if jobs is not None and (jobs < 1 or scheduler):
         raise InputError("jobs must be 1 or more, and is for local workers, not for a scheduler")
@@ -97,7 +64,7 @@ def run_study(
         ordered = {key: [trials[k] for k in range(study.trials)] for key, trials in flown.items()}
         result = _concluded(study, cases, refusals, ordered, warnings, out)
         if out:
-            _write(result, out)
+            _write(result, out, report)
     return result
 
 
@@ -204,9 +171,7 @@ def _row(
     return statistics.flown_row(flown[key], cases[key].plan.flock_time, smallest.plan.flock_time)
 
 
-def _write(result: SweepResult, out: Path) -> None:
-    from tps_sim.reports.pages import write_sweep_report
-
+def _write(result: SweepResult, out: Path, report: Report) -> None:
     with atomic_files(out) as scratch:
         stored.write_record(result.summary, scratch / stored.SWEEP)
         with (scratch / stored.TRIALS).open("w", newline="", encoding="utf-8") as stream:
@@ -215,4 +180,4 @@ def _write(result: SweepResult, out: Path) -> None:
             table.writerows(
                 dict(t) | {"value": spreadsheet_text(t.value or "")} for t in result.trials
             )
-        write_sweep_report(result, scratch)
+        report(result, scratch)

@@ -8,16 +8,17 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from tps_sim import __version__, caps
+from tps_sim import __version__
+from tps_sim.common import caps
+from tps_sim.common.validation import validated
 from tps_sim.controllers.sources import source_digests
 from tps_sim.errors import InputError
 from tps_sim.flight.setup import Engine, as_flown, controller_for
+from tps_sim.model.settings.rules import Safety
 from tps_sim.scenarios.loading import Source, load_scenario
 from tps_sim.scenarios.schema import Scenario
-from tps_sim.settings import Safety
 from tps_sim.sweeps.results import Trial
 from tps_sim.sweeps.statistics import trials_needed
-from tps_sim.validation import validated
 
 SWEPT = "safety.safety_factor"
 

@@ -12,7 +12,7 @@ from tps_sim import __version__
 from tps_sim.errors import InputError
 from tps_sim.flight.loop import fly_out, take_off
 from tps_sim.flight.setup import Engine, set_up
-from tps_sim.planning.plan import Plan
+from tps_sim.model.plan import Plan
 from tps_sim.scenarios.schema import Scenario
 from tps_sim.sweeps.results import Trial
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
-from tps_sim.arrays import Floats
-from tps_sim.flight.results import FlightResult
+from tps_sim.common.arrays import Floats
+from tps_sim.model.results import FlightResult
 from tps_sim.video.options import Camera
 from tps_sim.video.playback import Playback
 

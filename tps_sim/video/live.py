@@ -15,12 +15,12 @@ from typing import Any
 
 import numpy as np
 
-from tps_sim.arrays import Floats
+from tps_sim.common.arrays import Floats
+from tps_sim.common.quiet import pybullet, silenced
 from tps_sim.errors import InputError
-from tps_sim.planning.plan import Plan
-from tps_sim.quiet import pybullet, silenced
-from tps_sim.state import ROTOR_X, ROTOR_Y
-from tps_sim.vehicle import Vehicle
+from tps_sim.model.plan import Plan
+from tps_sim.model.state import ROTOR_X, ROTOR_Y
+from tps_sim.model.vehicle import Vehicle
 
 FRAME_SECONDS = 1 / 40
 CATCH_UP = 0.25  # s of lateness that are made up for; a longer wait only pauses the flight

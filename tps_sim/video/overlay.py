@@ -2,9 +2,9 @@
 
 from PIL import Image, ImageDraw
 
-from tps_sim.flight.results import FlightResult, Summary
-from tps_sim.fonts import font
-from tps_sim.text import counted
+from tps_sim.common.fonts import font
+from tps_sim.common.text import counted
+from tps_sim.model.results import FlightResult, Summary
 from tps_sim.video.playback import Moment
 
 WHITE, MUTED = (240, 244, 250), (165, 180, 200)

@@ -7,12 +7,12 @@ import numpy as np
 from PIL import Image, ImageDraw
 from scipy.spatial.transform import Rotation
 
-from tps_sim.arrays import Floats
-from tps_sim.flight.results import FlightResult
-from tps_sim.planning.profile import DEPART, DURATION
-from tps_sim.state import ROTOR_X, ROTOR_Y
-from tps_sim.validation import validated
-from tps_sim.vehicle import Vehicle
+from tps_sim.common.arrays import Floats
+from tps_sim.common.validation import validated
+from tps_sim.model.profile import DEPART, DURATION
+from tps_sim.model.results import FlightResult
+from tps_sim.model.state import ROTOR_X, ROTOR_Y
+from tps_sim.model.vehicle import Vehicle
 from tps_sim.video.camera import PITCH, TAN_HALF_VIEW, View
 from tps_sim.video.overlay import Overlay, alarm_colour
 from tps_sim.video.playback import Moment, Playback

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from tps_sim.arrays import Floats
-from tps_sim.flight.results import FlightResult
+from tps_sim.common.arrays import Floats
+from tps_sim.model.results import FlightResult
 
 
 class Moment(NamedTuple):

@@ -8,11 +8,11 @@ from typing import Annotated, Self
 from PIL import Image
 from pydantic import Field, model_validator
 
-from tps_sim.arrays import Progress
+from tps_sim.common.arrays import Progress
 from tps_sim.errors import InputError
-from tps_sim.flight.results import FlightResult
 from tps_sim.formats.atomic import atomic_file
-from tps_sim.settings import Positive, Section
+from tps_sim.model.results import FlightResult
+from tps_sim.model.settings.base import Positive, Section
 from tps_sim.video.camera import Director
 from tps_sim.video.encoder import encode
 from tps_sim.video.options import Camera

@@ -1,0 +1,1 @@
+"""Verdicts on trajectories as they are written, without physics."""

@@ -1,0 +1,1 @@
+"""What has nothing to do with drones: array types, size limits, wording and optional imports."""

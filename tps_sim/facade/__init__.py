@@ -1,0 +1,1 @@
+"""The public calls that join layers which do not know each other."""

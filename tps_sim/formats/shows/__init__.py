@@ -1,0 +1,1 @@
+"""Other tools' shows: reading them, and exporting ours."""

@@ -1,0 +1,1 @@
+"""Compilation, lanes, columns, vectors and neighbours. All that touches Numba's internals."""

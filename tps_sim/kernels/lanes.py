@@ -1,0 +1,232 @@
+"""Several drones to an instruction, for kernels that are written as if for one.
+
+In `for i in abreast(begin, end)`, i stands for WIDTH rows at once, `table[i, column]` for their
+numbers, and arithmetic on those is done in the lanes of the processor's vector registers. Each lane
+gets exactly the result that its drone would get alone. An `if` cannot differ between lanes, so it
+does not compile: use `where`, and `anywhere` to skip rare work. Uncompiled, it is a plain loop.
+
+Only arrays made by `columns` may be indexed so. LLVM does not vectorise these loops by itself,
+because it cannot tell that their many arrays do not overlap.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.imputils import RefType, iternext_impl
+from numba.core.typeconv import Conversion
+from numba.core.types.common import SimpleIteratorType
+from numba.core.types.containers import BaseTuple, Tuple
+from numba.core.types.misc import EphemeralPointer, literal
+from numba.core.typing.templates import AbstractTemplate, infer_global, signature
+from numba.extending import lower_builtin, lower_cast, models, register_model
+
+from tps_sim.kernels.columns import WIDTH
+
+
+def abreast(begin: int, end: int) -> range:
+    """The rows of a whole table, or of one of its `blocks`. The last lanes may be spare rows."""
+    return range(begin, end)
+
+
+def where(condition: bool, then: float, otherwise: float) -> float:
+    return then if condition else otherwise
+
+
+def anywhere(condition: bool) -> bool:
+    """Whether it holds in any lane."""
+    return condition
+
+
+class _Wide(types.Type):
+    """A number or a truth value in each lane. A single one converts to it."""
+
+    def __init__(self, name: str, truth: bool) -> None:
+        super().__init__(name)
+        self.truth = truth
+
+    def can_convert_from(self, context: Any, other: Any) -> Any:
+        single = types.Boolean if self.truth else (types.Float, types.Integer)
+        return Conversion.safe if isinstance(other, single) else None
+
+    def unify(self, context: Any, other: Any) -> Any:
+        return self if self.can_convert_from(context, other) else None
+
+
+class _Group(types.Type):
+    """WIDTH rows, known by the first."""
+
+
+class _Groups(SimpleIteratorType):
+    pass
+
+
+NUMBERS, TRUTHS, GROUP = _Wide("lanes", False), _Wide("lane_truths", True), _Group("lane_rows")
+GROUPS = _Groups("abreast", GROUP)
+_INDICES = {types.float64[::1]: GROUP, types.float64[:, :]: Tuple((GROUP, types.intp))}
+_DOUBLES, _BITS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(1), WIDTH)
+
+
+@register_model(_Wide)
+class _WideModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, wide: _Wide) -> None:
+        super().__init__(manager, wide, _BITS if wide.truth else _DOUBLES)
+
+
+@register_model(_Group)
+class _GroupModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, group: _Group) -> None:
+        super().__init__(manager, group, cgutils.intp_t)
+
+
+@register_model(_Groups)
+class _GroupsModel(models.StructModel):
+    def __init__(self, manager: Any, groups: _Groups) -> None:
+        members = [("next", EphemeralPointer(types.intp)), ("end", types.intp)]
+        super().__init__(manager, groups, members)
+
+
+def _operation(function: Any, result: Any, *parameters: Any, wide: bool = True) -> Any:
+    """Decorate what emits `function`'s code. If `wide`, it is only for calls that have lanes."""
+
+    class Typing(AbstractTemplate):
+        def generic(self, arguments: Any, keywords: Any) -> Any:
+            if (
+                len(arguments) == len(parameters)
+                and wide == any(isinstance(each, _Wide) for each in arguments)
+                and all(map(self.context.can_convert, arguments, parameters))
+            ):
+                return signature(result, *parameters)
+            return None
+
+    def register(emit: Callable[..., Any]) -> Callable[..., Any]:
+        infer_global(function)(Typing)
+        lower_builtin(function, *parameters)(lambda _, code, __, values: emit(code, *values))
+        return emit
+
+    return register
+
+
+@lower_cast(types.Number, _Wide)
+@lower_cast(types.Boolean, _Wide)
+def _spread(context: Any, code: Any, single: Any, wide: _Wide, value: Any) -> Any:
+    value = context.cast(code, value, single, types.boolean if wide.truth else types.float64)
+    lanes = (_BITS if wide.truth else _DOUBLES)(ir.Undefined)
+    for lane in range(WIDTH):
+        lanes = code.insert_element(lanes, value, cgutils.int32_t(lane))
+    return lanes
+
+
+def _by_llvm(name: str) -> Callable[[Any, Any], Any]:
+    def emit(code: Any, x: Any) -> Any:
+        kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
+        known = cgutils.get_or_insert_function(code.module, kind, f"llvm.{name}.v{WIDTH}f64")
+        return code.call(known, [x])
+
+    return emit
+
+
+def _define_arithmetic() -> None:
+    names = {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}
+    for name, instruction in names.items():
+        for function in (getattr(operator, name), getattr(operator, f"i{name}")):
+            _operation(function, NUMBERS, NUMBERS, NUMBERS)(getattr(ir.IRBuilder, instruction))
+    for name, sign in {"lt": "<", "le": "<=", "eq": "==", "ge": ">=", "gt": ">"}.items():
+        _operation(getattr(operator, name), TRUTHS, NUMBERS, NUMBERS)(
+            lambda code, a, b, sign=sign: code.fcmp_ordered(sign, a, b)
+        )
+    for function, sign in ((min, "<"), (max, ">")):  # as Python's: the first, unless it is beaten
+        _operation(function, NUMBERS, NUMBERS, NUMBERS)(
+            lambda code, a, b, sign=sign: code.select(code.fcmp_ordered(sign, b, a), b, a)
+        )
+    for unary, name in ((abs, "fabs"), (math.sqrt, "sqrt"), (math.sin, "sin"), (math.cos, "cos")):
+        _operation(unary, NUMBERS, NUMBERS)(_by_llvm(name))
+    _operation(operator.neg, NUMBERS, NUMBERS)(ir.IRBuilder.fneg)
+    _operation(operator.pow, NUMBERS, NUMBERS, literal(2))(lambda code, x, _: code.fmul(x, x))
+    _operation(operator.and_, TRUTHS, TRUTHS, TRUTHS)(ir.IRBuilder.and_)
+    _operation(where, NUMBERS, TRUTHS, NUMBERS, NUMBERS)(ir.IRBuilder.select)
+    _operation(where, types.float64, types.boolean, *[types.float64] * 2, wide=False)(
+        ir.IRBuilder.select
+    )
+
+
+_define_arithmetic()
+
+
+@_operation(anywhere, types.boolean, TRUTHS)
+def _any_lane(code: Any, truths: Any) -> Any:
+    mask = code.bitcast(truths, ir.IntType(WIDTH))
+    return code.icmp_unsigned("!=", mask, mask.type(0))
+
+
+@infer_global(abreast)
+class _Abreast(AbstractTemplate):
+    def generic(self, arguments: Any, keywords: Any) -> Any:
+        return signature(GROUPS, types.intp, types.intp)
+
+
+@lower_builtin(abreast, types.intp, types.intp)
+def _begin(context: Any, code: Any, _: Any, values: Any) -> Any:
+    groups = context.make_helper(code, GROUPS)
+    groups.next, groups.end = cgutils.alloca_once_value(code, values[0]), values[1]
+    return groups._getvalue()
+
+
+@lower_builtin("iternext", GROUPS)
+@iternext_impl(RefType.UNTRACKED)
+def _next_group(context: Any, code: Any, _: Any, values: Any, result: Any) -> None:
+    groups = context.make_helper(code, GROUPS, values[0])
+    first = code.load(groups.next)
+    result.set_valid(code.icmp_signed("<", first, groups.end))
+    result.yield_(first)
+    code.store(code.add(first, cgutils.intp_t(WIDTH)), groups.next)
+
+
+def _picks_lanes(table: Any, index: Any) -> bool:
+    """Whether this is `table[i]` or `table[i, column]`, on the type that `columns` gives."""
+    row, *rest = (list(index) if isinstance(index, BaseTuple) else [index]) or [None]
+    whole = all(isinstance(column, types.Integer) for column in rest)
+    return row == GROUP and whole and table in _INDICES and table.ndim == 1 + len(rest)
+
+
+@infer_global(operator.getitem)
+class _Read(AbstractTemplate):
+    def generic(self, arguments: Any, keywords: Any) -> Any:
+        table, index = arguments
+        return signature(NUMBERS, table, _INDICES[table]) if _picks_lanes(table, index) else None
+
+
+@infer_global(operator.setitem)
+class _Write(AbstractTemplate):
+    def generic(self, arguments: Any, keywords: Any) -> Any:
+        table, index, _ = arguments
+        if _picks_lanes(table, index):
+            return signature(types.none, table, _INDICES[table], NUMBERS)
+        return None
+
+
+def _address(context: Any, code: Any, kinds: Any, values: Any) -> Any:
+    row, *rest = [values[1]] if kinds[1] == GROUP else cgutils.unpack_tuple(code, values[1])
+    table = context.make_array(kinds[0])(context, code, values[0])
+    step = code.extract_value(table.strides, 0)
+    with cgutils.if_unlikely(code, code.icmp_signed("!=", step, table.itemsize)):
+        context.call_conv.return_user_exc(code, TypeError, ("lanes need a table of `columns`",))
+    top = cgutils.get_item_pointer(context, code, kinds[0], table, [cgutils.intp_t(0), *rest])
+    return code.bitcast(code.gep(top, [row]), _DOUBLES.as_pointer())
+
+
+def _read(context: Any, code: Any, call: Any, values: Any) -> Any:
+    return code.load(_address(context, code, call.args, values), align=8)
+
+
+def _write(context: Any, code: Any, call: Any, values: Any) -> Any:
+    code.store(values[2], _address(context, code, call.args, values), align=8)
+    return context.get_dummy_value()
+
+
+for _table, _index in _INDICES.items():
+    lower_builtin(operator.getitem, _table, _index)(_read)
+    lower_builtin(operator.setitem, _table, _index, NUMBERS)(_write)

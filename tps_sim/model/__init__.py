@@ -1,0 +1,1 @@
+"""What every layer speaks: settings, the vehicle, plans, trajectories and results."""

@@ -1,0 +1,108 @@
+"""The trapezoidal speed profile, and references made of straight rest-to-rest legs."""
+
+import math
+from typing import NamedTuple
+
+from tps_sim.common.arrays import Floats, Ints
+from tps_sim.kernels.jit import inlined, kernel
+from tps_sim.kernels.vectors import ZERO, Vec, advance, load, norm, scale, store, sub
+
+# Columns of a leg table: one row a leg, with everything that evaluating it needs.
+ORIGIN, DIRECTION, TARGET, DEPART = 0, 3, 6, 9
+LENGTH, PEAK, ACCEL, DECEL, CRUISE_AT, BRAKE_AT, DURATION = range(10, 17)
+LEG_COLUMNS = 17
+
+
+class Profile(NamedTuple):
+    """Times count from departure: the paper's t1, t1 + t2 and t1 + t2 + t3."""
+
+    length: float
+    peak: float
+    accel: float
+    decel: float
+    cruise_at: float
+    brake_at: float
+    duration: float
+
+
+@inlined
+def trapezoid(length: float, v_max: float, a_max: float, d_max: float) -> Profile:
+    """The fastest rest-to-rest profile. A short leg is triangular: it never cruises."""
+    if length <= 0.0:
+        return Profile(0.0, 0.0, a_max, d_max, 0.0, 0.0, 0.0)
+    peak = min(v_max, math.sqrt(2.0 * length * a_max * d_max / (a_max + d_max)))
+    t1, t3 = peak / a_max, peak / d_max
+    t2 = max(0.0, length / peak - 0.5 * (t1 + t3))
+    return Profile(length, peak, a_max, d_max, t1, t1 + t2, t1 + t2 + t3)
+
+
+@inlined
+def along(p: Profile, elapsed: float) -> tuple[float, float, float]:
+    """Distance, speed and acceleration during the leg: the paper's equation for S(t)."""
+    if elapsed < p.cruise_at:
+        return 0.5 * p.accel * elapsed**2, p.accel * elapsed, p.accel
+    if elapsed < p.brake_at:
+        return p.peak * (elapsed - 0.5 * p.cruise_at), p.peak, 0.0
+    left = p.duration - elapsed
+    return p.length - 0.5 * p.decel * left**2, p.decel * left, -p.decel
+
+
+@inlined
+def time_to(p: Profile, distance: float) -> float:
+    """When `distance` is reached: the paper's critical travel time. Clamped to the leg."""
+    if distance <= 0.0:
+        return 0.0
+    if distance >= p.length:
+        return p.duration
+    if distance < 0.5 * p.peak * p.cruise_at:
+        return math.sqrt(2.0 * distance / p.accel)
+    if distance < p.peak * (p.brake_at - 0.5 * p.cruise_at):
+        return distance / p.peak + 0.5 * p.cruise_at
+    return p.duration - math.sqrt(2.0 * (p.length - distance) / p.decel)
+
+
+@kernel
+def fill_leg_table(starts: Floats, first_leg: Ints, legs: Floats, table: Floats) -> None:
+    """Expand a plan's legs into `table`, (legs, LEG_COLUMNS)."""
+    for drone in range(len(starts)):
+        origin = load(starts, drone, 0)
+        for k in range(first_leg[drone], first_leg[drone + 1]):
+            target = load(legs, k, 0)
+            length = norm(sub(target, origin))
+            store(table, k, ORIGIN, origin)
+            store(table, k, DIRECTION, scale(sub(target, origin), 1 / length if length else 0.0))
+            store(table, k, TARGET, target)
+            table[k, DEPART] = legs[k, 3]
+            for column, value in enumerate(trapezoid(length, legs[k, 4], legs[k, 5], legs[k, 6])):
+                table[k, LENGTH + column] = value
+            origin = target
+
+
+@inlined
+def reference_of(
+    starts: Floats, first_leg: Ints, table: Floats, drone: int, t: float
+) -> tuple[Vec, Vec, Vec]:
+    """One drone's position, velocity and acceleration at time t."""
+    k = first_leg[drone + 1] - 1
+    while k >= first_leg[drone] and table[k, DEPART] > t:
+        k -= 1
+    if k < first_leg[drone]:
+        return load(starts, drone, 0), ZERO, ZERO
+    elapsed = t - table[k, DEPART]
+    if elapsed >= table[k, DURATION]:
+        return load(table, k, TARGET), ZERO, ZERO
+    length, peak, accel = load(table, k, LENGTH)
+    decel, cruise_at, brake_at = load(table, k, DECEL)
+    profile = Profile(length, peak, accel, decel, cruise_at, brake_at, table[k, DURATION])
+    distance, speed, acceleration = along(profile, elapsed)
+    direction = load(table, k, DIRECTION)
+    position = advance(load(table, k, ORIGIN), direction, distance)
+    return position, scale(direction, speed), scale(direction, acceleration)
+
+
+@kernel
+def references(starts: Floats, first_leg: Ints, table: Floats, t: float, out: Floats) -> None:
+    """Write every drone's position, velocity and acceleration at time t into `out`, (3, n, 3)."""
+    for drone in range(len(starts)):
+        for which, vector in enumerate(reference_of(starts, first_leg, table, drone, t)):
+            out[which, drone, 0], out[which, drone, 1], out[which, drone, 2] = vector

@@ -1,0 +1,59 @@
+"""What a flight leaves behind: a summary and a log."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tps_sim.common.arrays import Floats, Ints
+from tps_sim.model.findings import Findings
+from tps_sim.model.plan import Plan, PlanStats
+
+
+class Summary(Findings):
+    """The content of summary.json."""
+
+    format: Literal[1] = 1
+    engine: str
+    safety_factor: float
+    planned_min_separation: float | None
+    margin_used: float | None  # (SF R - min_separation) / (SF R - R); None at SF 1
+    flight_seconds: float  # wall time
+    drone_steps: int
+    warnings: list[str]
+    plan: PlanStats | None
+    scenario: dict[str, Any]  # resolved: a scenario file that reproduces the run
+    versions: dict[str, str]
+
+
+@dataclass(frozen=True, eq=False)
+class FlightLog:
+    """The content of flight.npz. Samples are thinned; the separations come from every step.
+
+    Attributes:
+        t: (T,), increasing. It begins before 0 when start jitter sends a drone off early.
+        position: (T, n, 3), true positions. NaN once a drone has diverged.
+        reference: (T, n, 3), where the plan has each drone.
+        quaternion: (T, n, 4), xyzw.
+        separation: (T,), the least distance of any pair over (t[k - 1], t[k]]; inf without a pair.
+        separation_pair: (T, 2), that pair; -1 without one.
+        planned_separation: (T,), the same distance for the references.
+    """
+
+    t: Floats
+    position: Floats
+    reference: Floats
+    quaternion: NDArray[np.float32]
+    separation: Floats
+    separation_pair: Ints
+    planned_separation: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class FlightResult:
+    """A flown plan."""
+
+    plan: Plan
+    summary: Summary
+    log: FlightLog

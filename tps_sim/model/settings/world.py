@@ -1,0 +1,80 @@
+"""What disturbs the drones."""
+
+import math
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import Field
+
+from tps_sim.model.settings.base import (
+    NonNegative,
+    Number,
+    Positive,
+    PresetSection,
+    Section,
+    Seed,
+)
+
+
+class Wind(Section):
+    """`direction` is where the air goes, counter-clockwise from +x."""
+
+    speed: Annotated[NonNegative, Field(le=100)] = 0.0
+    direction: Number = 0.0
+    turbulence: Literal["none", "light", "moderate", "severe"] = "none"
+    correlation_length: NonNegative = 10.0
+
+    @property
+    def heading(self) -> tuple[float, float]:
+        """The direction as a unit vector."""
+        return math.cos(math.radians(self.direction)), math.sin(math.radians(self.direction))
+
+
+class Positioning(PresetSection):
+    """Errors are standard deviations on each axis: white `noise`, and `drift` that wanders."""
+
+    # The totals are each technology's typical accuracy. The split into noise and drift, the
+    # drift time, the velocity noise and the rate are assumptions.
+    PRESETS: ClassVar[dict[str, dict[str, Any]]] = {
+        "perfect": {},
+        "mocap": {
+            **{"noise": 0.0005, "drift": 0.001, "drift_time": 10.0},
+            **{"velocity_noise": 0.005, "rate": 100.0},
+        },
+        "uwb": {
+            **{"noise": 0.02, "drift": 0.098, "drift_time": 10.0},
+            **{"velocity_noise": 0.03, "rate": 50.0},
+        },
+        "rtk": {
+            **{"noise": 0.005, "drift": 0.0087, "drift_time": 30.0, "vertical_ratio": 1.5},
+            **{"velocity_noise": 0.02, "rate": 10.0},
+        },
+        "gnss": {
+            **{"noise": 0.02, "drift": 1.5, "drift_time": 300.0, "vertical_ratio": 2.5 / 1.5},
+            **{"velocity_noise": 0.05, "rate": 5.0},
+        },
+    }
+
+    noise: NonNegative = 0.0
+    drift: NonNegative = 0.0
+    drift_time: Positive = 10.0
+    vertical_ratio: NonNegative = 1.0
+    velocity_noise: NonNegative = 0.0
+    rate: Annotated[Positive, Field(le=1000)] = 100.0
+
+    @property
+    def perfect(self) -> bool:
+        return self.noise == self.drift == self.velocity_noise == 0
+
+
+class World(Section):
+    """What disturbs the drones. `seed` draws the disturbances alone; None means the scenario's."""
+
+    wind: Wind = Wind()
+    positioning: Positioning = Positioning(preset="perfect")
+    latency: Annotated[NonNegative, Field(le=2)] = 0.0
+    start_jitter: Annotated[NonNegative, Field(le=60)] = 0.0
+    mass_spread: Annotated[NonNegative, Field(le=0.25)] = 0.0
+    thrust_spread: Annotated[NonNegative, Field(le=0.25)] = 0.0
+    downwash: bool = True
+    ground_effect: bool = True
+    seed: Seed | None = None

@@ -1,0 +1,116 @@
+"""Quadrotors in the X configuration, with gym-pybullet-drones' rotor order."""
+
+import math
+from typing import Any, ClassVar, Self
+
+from pydantic import model_validator
+
+from tps_sim.model.settings.base import NonNegative, Positive, PresetSection
+
+GRAVITY = 9.8  # m/s^2, as in gym-pybullet-drones
+RPM = math.pi / 30  # rad/s in one RPM
+
+
+class Vehicle(PresetSection):
+    """A quadrotor's physical parameters. Rotor speeds are in rad/s."""
+
+    PRESETS: ClassVar[dict[str, dict[str, Any]]] = {
+        # gym-pybullet-drones' cf2x.urdf. It has no motor lag; that figure is RotorPy's.
+        "crazyflie": {
+            "mass": 0.027,
+            "inertia": (1.4e-5, 1.4e-5, 2.17e-5),
+            "arm": 0.028 * math.sqrt(2),  # where that file puts the rotors
+            "rotor_radius": 0.0231348,
+            "kf": 3.16e-10 / RPM**2,
+            "km": 7.94e-12 / RPM**2,
+            "max_rotor_speed": math.sqrt(2.25 * 0.027 * GRAVITY / (4 * 3.16e-10)) * RPM,
+            "motor_lag": 0.072,
+            "rotor_drag": (9.1785e-7, 10.311e-7),
+        },
+        # RotorPy's AscTec Hummingbird.
+        "hummingbird": {
+            "mass": 0.5,
+            "inertia": (3.65e-3, 3.68e-3, 7.03e-3),
+            "arm": 0.17,
+            "rotor_radius": 0.10,
+            "kf": 5.57e-6,
+            "km": 1.36e-7,
+            "max_rotor_speed": 1500.0,
+            "motor_lag": 0.005,
+            "rotor_drag": (1.19e-4, 2.32e-4),
+            "frame_drag": (0.005, 0.01),
+        },
+        # PX4's Gazebo model. It has no frame drag: 0.05 m^2 from the side and 0.1 m^2 from
+        # above, at a drag coefficient of 1, are assumed.
+        "x500": {
+            "mass": 2.064,
+            "inertia": (0.0217, 0.0217, 0.040),
+            "arm": 0.246,
+            "rotor_radius": 0.14,
+            "kf": 8.549e-6,
+            "km": 1.368e-7,
+            "max_rotor_speed": 1000.0,
+            "motor_lag": 0.0125,
+            "motor_lag_down": 0.025,
+            "rotor_drag": (8.06e-5, 0.0),
+            "frame_drag": (0.03, 0.06),
+        },
+    }
+
+    mass: Positive  # kg
+    inertia: tuple[Positive, Positive, Positive]  # kg m^2, about the body axes
+    arm: Positive  # m, centre to rotor axis
+    rotor_radius: Positive  # m
+    kf: Positive  # N per (rad/s)^2
+    km: Positive  # N m per (rad/s)^2
+    max_rotor_speed: Positive  # rad/s
+    motor_lag: NonNegative = 0.0  # s, first-order time constant
+    motor_lag_down: NonNegative | None = None  # s, when slowing; None means motor_lag
+    rotor_drag: tuple[NonNegative, NonNegative] = (0.0, 0.0)  # N per (rad/s m/s) a rotor: xy, z
+    frame_drag: tuple[NonNegative, NonNegative] = (0.0, 0.0)  # N per (m/s)^2: xy, z
+
+    @classmethod
+    def named(cls, preset: str, **changes: Any) -> Self:
+        """`crazyflie`, `hummingbird` or `x500`, with any parameter changed."""
+        return cls.model_validate({"preset": preset, **changes})
+
+    @model_validator(mode="after")
+    def _can_hover(self) -> Self:
+        if self.max_thrust <= self.weight:
+            raise ValueError(
+                f"it cannot hover: 4 x kf x max_rotor_speed^2 is {self.max_thrust:.3g} N, "
+                f"and it weighs {self.weight:.3g} N"
+            )
+        return self
+
+    @property
+    def weight(self) -> float:
+        return self.mass * GRAVITY
+
+    @property
+    def max_thrust(self) -> float:
+        return 4 * self.kf * self.max_rotor_speed**2
+
+    @property
+    def hover_rotor_speed(self) -> float:
+        return math.sqrt(self.weight / (4 * self.kf))
+
+    @property
+    def span(self) -> float:
+        """Rotor tip to opposite rotor tip, m."""
+        return 2 * (self.arm + self.rotor_radius)
+
+    @property
+    def lever(self) -> float:
+        """From the roll or the pitch axis to a rotor, m."""
+        return self.arm / math.sqrt(2)
+
+    def motor_steps(self, dt: float) -> tuple[float, float]:
+        """The share of the way to its command that a rotor goes in dt: speeding up, slowing."""
+        down = self.motor_lag if self.motor_lag_down is None else self.motor_lag_down
+        return lag_step(self.motor_lag, dt), lag_step(down, dt)
+
+
+def lag_step(time_constant: float, dt: float) -> float:
+    """The share of a step input that a first-order lag passes in dt."""
+    return -math.expm1(-dt / time_constant) if time_constant else 1.0

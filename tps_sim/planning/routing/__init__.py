@@ -1,0 +1,1 @@
+"""What the paper leaves open: deadlocks, rooms and obstacles."""

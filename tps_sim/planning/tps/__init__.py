@@ -1,0 +1,1 @@
+"""The paper's algorithm, and nothing else: conflicts, their order, and the delays."""

@@ -1,0 +1,130 @@
+"""Straight paths and their closest points.
+
+The planner works in stretched space, where heights are divided by the vertical stretch. The
+clearance is a sphere there, and a leg's speeds and accelerations shrink with its length, so that
+its times are those of the real leg.
+"""
+
+import math
+from typing import NamedTuple
+
+from tps_sim.common.arrays import Floats
+from tps_sim.kernels.jit import kernel
+from tps_sim.kernels.vectors import (
+    Vec,
+    advance,
+    clamp,
+    cross,
+    dot,
+    load,
+    nearest_to_origin,
+    norm,
+    norm2,
+    scale,
+    sub,
+)
+from tps_sim.model.profile import Profile, trapezoid
+
+PARALLEL = 1e-22  # sin^2 of the angle below which two paths count as parallel
+
+
+class Rules(NamedTuple):
+    """The limits and the clearance. A limit that is not set is infinite."""
+
+    v_max: float
+    a_max: float
+    d_max: float
+    climb_max: float
+    descent_max: float
+    stretch: float
+    clearance: float
+
+
+class Path(NamedTuple):
+    """A leg in stretched space. The direction is a unit vector, or zero if it has no length."""
+
+    origin: Vec
+    end: Vec
+    direction: Vec
+    profile: Profile
+
+
+@kernel
+def speed_limit(rise: float, length: float, rules: Rules) -> float:
+    """The top speed on a real leg that gains `rise` over `length`."""
+    if rise == 0.0:
+        return rules.v_max
+    vertical = rules.climb_max if rise > 0.0 else rules.descent_max
+    return min(rules.v_max, vertical * length / abs(rise))
+
+
+@kernel
+def path_between(origin: Vec, end: Vec, rules: Rules) -> Path:
+    travel = sub(end, origin)
+    length = norm(travel)
+    if length == 0.0:
+        return Path(origin, end, travel, trapezoid(0.0, rules.v_max, rules.a_max, rules.d_max))
+    rise = travel[2] * rules.stretch
+    real_length = norm((travel[0], travel[1], rise))
+    shrink = length / real_length
+    v_max = speed_limit(rise, real_length, rules) * shrink
+    profile = trapezoid(length, v_max, rules.a_max * shrink, rules.d_max * shrink)
+    return Path(origin, end, scale(travel, 1.0 / length), profile)
+
+
+@kernel
+def fill_durations(origins: Floats, ends: Floats, rules: Rules, out: Floats) -> None:
+    for k in range(len(origins)):
+        out[k] = path_between(load(origins, k, 0), load(ends, k, 0), rules).profile.duration
+
+
+@kernel
+def gap_squared(p: Path, s: float, q: Path, t: float) -> float:
+    """Between the point s metres along p and the point t metres along q."""
+    return norm2(sub(advance(p.origin, p.direction, s), advance(q.origin, q.direction, t)))
+
+
+@kernel
+def closest_points(p: Path, q: Path) -> tuple[float, float, float]:
+    """The paper's M_p(q) and M_q(p), as metres along each path, and mu squared.
+
+    Clamping the paper's s and t each on its own would miss the closest points, so each is solved
+    again once the other is clamped. That also covers parallel and zero-length paths.
+    """
+    offset = sub(q.origin, p.origin)
+    normal = cross(p.direction, q.direction)
+    s = 0.0
+    if norm2(normal) > PARALLEL:
+        s = clamp(dot(cross(offset, q.direction), normal) / norm2(normal), 0.0, p.profile.length)
+    cosine = dot(p.direction, q.direction)
+    t = clamp(cosine * s - dot(offset, q.direction), 0.0, q.profile.length)
+    s = clamp(cosine * t + dot(offset, p.direction), 0.0, p.profile.length)
+    return s, t, gap_squared(p, s, q, t)
+
+
+@kernel
+def may_meet(p0: Vec, p1: Vec, q0: Vec, q1: Vec, reach: float) -> bool:
+    """False only if a box or a plane parts two segments by more than `reach`."""
+    for axis in range(3):
+        if min(p0[axis], p1[axis]) - max(q0[axis], q1[axis]) > reach:
+            return False
+        if min(q0[axis], q1[axis]) - max(p0[axis], p1[axis]) > reach:
+            return False
+    normal = cross(sub(p1, p0), sub(q1, q0))
+    noise = 1e-9 * norm2(sub(p1, p0)) * norm2(sub(q1, q0))  # in the normal of parallel segments
+    return dot(normal, sub(q0, p0)) ** 2 <= reach**2 * (norm2(normal) + noise)
+
+
+@kernel
+def passes(origin: Vec, end: Vec, point: Vec, clearance: float) -> bool:
+    """Whether the segment comes within the clearance of the point."""
+    return nearest_to_origin(sub(origin, point), sub(end, point))[0] <= clearance**2
+
+
+@kernel
+def span_near(p: Path, point: Vec, clearance: float) -> tuple[float, float]:
+    """From where to where along its line a path that passes a point is within the clearance."""
+    foot = dot(sub(point, p.origin), p.direction)
+    miss = norm2(sub(advance(p.origin, p.direction, foot), point))
+    half = math.sqrt(max(0.0, clearance**2 - miss))
+    return foot - half, foot + half

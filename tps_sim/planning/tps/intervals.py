@@ -1,0 +1,159 @@
+"""The relative delays at which two paths that pass within the clearance would collide.
+
+The pairs of points that are too close form a convex set, so the delays t_q - t_p that bring the
+two drones to such a pair at once form one interval. Its ends are always rounded outward. These
+intervals cover the time when both drones move; `conflicts` opens them for drones that wait.
+"""
+
+import math
+
+from tps_sim.kernels.jit import kernel
+from tps_sim.kernels.vectors import Vec, advance, clamp, cross, dot, norm2, scale, sub
+from tps_sim.model.profile import along, time_to
+from tps_sim.planning.tps.geometry import PARALLEL, Path, closest_points, gap_squared
+
+TOLERANCE = 2e-5  # s; the most by which an end is rounded outward
+
+
+@kernel
+def _half_width(p: Path, q: Path, mu2: float, clearance: float) -> float:
+    """How far from its closest point either drone can be while the two are too close."""
+    sine2 = norm2(cross(p.direction, q.direction))
+    if sine2 <= PARALLEL:
+        return math.inf
+    return math.sqrt(max(0.0, clearance**2 - mu2) / sine2)
+
+
+@kernel
+def rough_interval(
+    p: Path, q: Path, closest: tuple[float, float, float], clearance: float
+) -> tuple[float, float]:
+    """A cheap interval that holds the exact one. It replaces the paper's bracket T_D^max."""
+    s, t, mu2 = closest
+    half = _half_width(p, q, mu2, clearance)
+    low = time_to(p.profile, s - half) - time_to(q.profile, t + half)
+    high = time_to(p.profile, s + half) - time_to(q.profile, t - half)
+    return low - TOLERANCE, high + TOLERANCE
+
+
+@kernel
+def exact_interval(p: Path, q: Path, clearance: float) -> tuple[float, float]:
+    """The delays of q after p that are forbidden. Both ends are themselves safe."""
+    return -_upper_end(q, p, clearance), _upper_end(p, q, clearance)
+
+
+@kernel
+def _upper_end(p: Path, q: Path, clearance: float) -> float:
+    """The paper's binary search for the upper bound, begun from a guess that is mostly right."""
+    closest = closest_points(p, q)
+    s, t, mu2 = closest
+    half = _half_width(p, q, mu2, clearance)
+    window = time_to(p.profile, s - half), time_to(p.profile, s + half)
+    safe = rough_interval(p, q, closest, clearance)[1]
+    colliding = _late_collision(p, q, s, t, half, clearance)
+    trial = colliding + 0.9 * TOLERANCE
+    while safe - colliding > TOLERANCE and colliding < trial < safe:
+        if _collides(p, q, trial, window, clearance):
+            colliding = trial
+        else:
+            safe = trial
+        trial = 0.5 * (colliding + safe)
+    return safe
+
+
+@kernel
+def _late_collision(p: Path, q: Path, s: float, t: float, half: float, clearance: float) -> float:
+    """A delay that is known to collide, as late as a few steps can find.
+
+    At steady speeds the last collision is where the drones' track through the (s, t) plane touches
+    the ellipse of close points. The speeds at that point give the next estimate.
+    """
+    time_p, time_q = time_to(p.profile, s), time_to(q.profile, t)
+    latest = time_p - time_q  # the paper's critical time difference
+    cosine = dot(p.direction, q.direction)
+    for _ in range(4):
+        v_p, v_q = along(p.profile, time_p)[1], along(q.profile, time_q)[1]
+        reach = half / math.sqrt(v_p**2 + v_q**2 - 2.0 * cosine * v_p * v_q)
+        if not math.isfinite(reach):
+            break
+        on_p = clamp(s + reach * (v_q - cosine * v_p), 0.0, p.profile.length)
+        on_q = clamp(t + reach * (cosine * v_q - v_p), 0.0, q.profile.length)
+        if gap_squared(p, on_p, q, on_q) > clearance**2 * (1.0 + 1e-9):
+            break
+        time_p, time_q = time_to(p.profile, on_p), time_to(q.profile, on_q)
+        gain = time_p - time_q - latest
+        latest += max(gain, 0.0)
+        if gain < TOLERANCE:
+            break
+    return latest
+
+
+@kernel
+def _collides(
+    p: Path, q: Path, delay: float, window: tuple[float, float], clearance: float
+) -> bool:
+    """The opposite of the paper's CollisionFree, in continuous time, within a window of p's."""
+    now, stop = max(window[0], delay), min(window[1], delay + q.profile.duration)
+    changes = (
+        p.profile.cruise_at,
+        p.profile.brake_at,
+        delay + q.profile.cruise_at,
+        delay + q.profile.brake_at,
+    )
+    while now <= stop:
+        until = stop
+        for change in changes:
+            if now < change < until:
+                until = change
+        middle = 0.5 * (now + until)
+        s, v_p, a_p = along(p.profile, middle)
+        t, v_q, a_q = along(q.profile, middle - delay)
+        gap = sub(advance(p.origin, p.direction, s), advance(q.origin, q.direction, t))
+        velocity = advance(scale(p.direction, v_p), q.direction, -v_q)
+        acceleration = advance(scale(p.direction, a_p), q.direction, -a_q)
+        if _least_on_parabola(gap, velocity, acceleration, until - middle) <= clearance**2:
+            return True
+        if until == stop:
+            break
+        now = until
+    return False
+
+
+@kernel
+def _least_on_parabola(r: Vec, v: Vec, a: Vec, half: float) -> float:
+    """The least of |r + v x + a x^2 / 2|^2 for |x| <= half."""
+    slope = (dot(r, v), dot(r, a) + norm2(v), 1.5 * dot(v, a), 0.5 * norm2(a))  # a cubic in x
+    # The slope rises, and so can hold a minimum, only outside its two turning points.
+    first = second = half
+    discriminant = slope[2] ** 2 - 3.0 * slope[3] * slope[1]
+    if slope[3] > 0.0 and discriminant > 0.0:
+        root = -(slope[2] + math.copysign(math.sqrt(discriminant), slope[2]))
+        one, other = root / (3.0 * slope[3]), slope[1] / root
+        first, second = clamp(min(one, other), -half, half), clamp(max(one, other), -half, half)
+    least = math.inf
+    for x in (-half, _upward_zero(slope, -half, first), _upward_zero(slope, second, half), half):
+        least = min(least, norm2(advance(r, advance(v, a, 0.5 * x), x)))
+    return least
+
+
+@kernel
+def _cubic(c: tuple[float, float, float, float], x: float) -> float:
+    return c[0] + x * (c[1] + x * (c[2] + x * c[3]))
+
+
+@kernel
+def _upward_zero(c: tuple[float, float, float, float], low: float, high: float) -> float:
+    """Where a cubic that rises on [low, high] is zero, or the nearer end: Newton in a bracket."""
+    if _cubic(c, low) >= 0.0:
+        return low
+    if _cubic(c, high) <= 0.0:
+        return high
+    x = 0.5 * (low + high)
+    for _ in range(80):
+        value = _cubic(c, x)
+        low, high = (x, high) if value < 0.0 else (low, x)
+        step = value / (c[1] + x * (2.0 * c[2] + 3.0 * x * c[3]))
+        if abs(step) < 1e-10:
+            break
+        x = x - step if low < x - step < high else 0.5 * (low + high)
+    return x
