@@ -1,10 +1,13 @@
 """What the benchmarks share. Each prints ratios of things measured side by side in one run."""
 
+import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import TypeVar
 
 K = TypeVar("K")
@@ -35,6 +38,21 @@ def peak_memory(*arguments: str, out: str = "out") -> float:
             [sys.executable, "-c", watcher, *command], capture_output=True, check=True
         )
     return int(done.stdout.split()[-1]) * 1024 / 1e9
+
+
+@contextmanager
+def released(commit: str = "030b73b") -> Iterator[dict[str, str]]:
+    """An environment in which `sys.executable`, run outside the clone, imports that commit."""
+    root = Path(__file__).parent.parent
+    with tempfile.TemporaryDirectory() as folder:
+        packages = ["envs", "controllers", "scenarios"]
+        archive = subprocess.check_output(
+            ["git", "-C", root, "archive", commit, "tps_sim", *packages]
+        )
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        for package in packages:  # as in the wheel
+            Path(folder, package).rename(Path(folder, "tps_sim", package))
+        yield os.environ | {"PYTHONPATH": folder, "TPS_SIM_CACHE": f"{folder}/cache"}
 
 
 def report(what: str, value: float, unit: str, *, least: float = 0, most: float = 0) -> None:

@@ -99,7 +99,7 @@ class _Resolver:
         elif "above" in spec:
             self.points[label] = self._above(validated(_Above, spec, label), label)
         elif "file" in spec:
-            positions, names = read_points(validated(PointFile, spec, label), self._folder)
+            positions, names, _ = read_points(validated(PointFile, spec, label), self._folder)
             self.points[label] = positions.tolist()
             if names:
                 self.names[label] = names

@@ -7,11 +7,16 @@ from pydantic import ConfigDict, Field, model_validator
 
 from tps_sim.common.caps import check_count
 from tps_sim.common.text import point_text
+from tps_sim.model.criteria import Criteria
+from tps_sim.model.lights import Colour
 from tps_sim.model.settings.base import NonNegative, Point, Section, Seed
 from tps_sim.model.settings.control import ControllerChoice
-from tps_sim.model.settings.rules import Airspace, Assignment, Limits, Planner, Safety
+from tps_sim.model.settings.fleet import Radio
+from tps_sim.model.settings.obstacles import Obstacle
+from tps_sim.model.settings.rules import Airspace, Assignment, Limits, Origin, Planner, Safety
 from tps_sim.model.settings.simulation import Simulation
 from tps_sim.model.settings.world import World
+from tps_sim.model.show import ShowFile
 from tps_sim.model.vehicle import Vehicle
 
 
@@ -21,6 +26,7 @@ class Formation(Section):
     points: list[Point]
     hold: NonNegative = 0.0
     assignment: Assignment | None = None  # None means the scenario's
+    colours: list[Colour] | None = None  # one a point
 
 
 class Scenario(Section):
@@ -44,6 +50,17 @@ class Scenario(Section):
     world: World = World()
     simulation: Simulation = Simulation()
     seed: Seed = 0
+    obstacles: list[Obstacle] = Field(default=[], repr=False)
+    origin: Origin | None = None
+    show: ShowFile | None = None
+    radios: list[Radio] | None = Field(default=None, repr=False)
+    start_colours: list[Colour] | None = Field(default=None, repr=False)
+    target_colours: list[Colour] | None = Field(default=None, repr=False)
+    target_assignment: Assignment | None = None  # None means `assignment`
+
+    @property
+    def criteria(self) -> Criteria:
+        return Criteria.of(self.safety, self.airspace, self.obstacles)
 
     @property
     def disturbance_seed(self) -> int:

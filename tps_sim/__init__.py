@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from tps_sim.scenarios.planned import plan
     from tps_sim.scenarios.schema import Scenario
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "InputError",
     "NoPlanError",

@@ -101,7 +101,7 @@ def test_the_verifier_finds_the_closest_approach_of_unsafe_plans(layout, seed):
     assume(np.linalg.norm(layout[0] - layout[1], axis=1).min() > 0)
     plan = unscheduled(*layout, r_col=1, v_max=4)
     plan.legs[:, 3] = np.random.default_rng(seed).uniform(0, 2, len(plan.legs))
-    found = closest_approach(plan)
+    found = closest_approach(plan.trajectories)
     assert found.distance == pytest.approx(oracle.least_separation(plan), abs=1e-6)
     position = plan.at(found.time).position
     assert np.linalg.norm(position[found.first] - position[found.second]) == pytest.approx(

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal
 
-from tps_sim.checking.files import Trajectories, read_trajectories
+from tps_sim.checking.files import Sampled, read_trajectories
 from tps_sim.common import caps
 from tps_sim.common.arrays import Floats, Progress
 from tps_sim.errors import InputError
@@ -70,7 +70,7 @@ def check(
 def doubts_about(plan: Plan, source: Path) -> list[str]:
     """What to say before real drones get the plan that was read from a file or a run's folder."""
     doubts = []
-    closest = closest_approach(plan)
+    closest = closest_approach(plan.trajectories)
     if closest and closest.distance <= plan.r_col:
         doubts.append(
             f"this plan is not safe: {plan.names[closest.first]} and {plan.names[closest.second]} "
@@ -82,13 +82,13 @@ def doubts_about(plan: Plan, source: Path) -> list[str]:
     return doubts
 
 
-def _samples(flown: Trajectories) -> Iterator[Floats]:
+def _samples(flown: Sampled) -> Iterator[Floats]:
     step = max(1, CHUNK // len(flown.names))
     for begin in range(0, len(flown.times), step):
         yield from flown.positions(flown.times[begin : begin + step])
 
 
-def _better_known(found: dict[str, Any], flown: Trajectories, r_col: float) -> dict[str, Any]:
+def _better_known(found: dict[str, Any], flown: Sampled, r_col: float) -> dict[str, Any]:
     """A plan's exact closest approach overrules the samples; a log's, only if it is closer."""
     changes: dict[str, Any] = {
         "lost": flown.lost or found["lost"],

@@ -24,7 +24,7 @@ RATE = 250  # samples a second of a curve that is known exactly; chords then mis
 
 
 @dataclass
-class Trajectories:
+class Sampled:
     """Positions that can be asked for at `times`, and what else the file tells."""
 
     kind: str
@@ -41,7 +41,7 @@ class Trajectories:
     warnings: list[str] = field(default_factory=list)
 
 
-def read_trajectories(path: Path, relative: bool) -> Trajectories:
+def read_trajectories(path: Path, relative: bool) -> Sampled:
     if path.is_dir():
         path = next(
             (path / name for name in (stored.LOG, stored.PLAN) if (path / name).is_file()), path
@@ -63,10 +63,10 @@ def _even_times(duration: float) -> Floats:
     return np.linspace(0.0, duration, math.ceil(duration * RATE) + 1)
 
 
-def _plan(path: Path) -> Trajectories:
+def _plan(path: Path) -> Sampled:
     plan = stored.load_plan(path)
     legs = plan.leg_table[plan.leg_table[:, LENGTH] > 0]
-    return Trajectories(
+    return Sampled(
         "plan",
         list(plan.names),
         _even_times(plan.flock_time),
@@ -74,7 +74,7 @@ def _plan(path: Path) -> Trajectories:
         legs[:, PEAK].max(initial=0.0),
         legs[:, [ACCEL, DECEL]].max(initial=0.0),
         r_col=plan.r_col,
-        closest=closest_approach(plan),
+        closest=closest_approach(plan.trajectories),
     )
 
 
@@ -90,7 +90,7 @@ def _peaks(times: Floats, positions: Floats) -> tuple[float, float, float]:
     return speed, accelerating, error
 
 
-def _show(path: Path) -> Trajectories:
+def _show(path: Path) -> Sampled:
     tracks = read_skybrush(path)
 
     def positions(times: Floats) -> Floats:
@@ -99,16 +99,16 @@ def _show(path: Path) -> Trajectories:
 
     peaks = np.max([_peaks(track[:, 0], track[:, None, 1:]) for track in tracks.values()], axis=0)
     times = np.unique(np.concatenate([track[:, 0] for track in tracks.values()]))
-    return Trajectories("skybrush", list(tracks), times, positions, *peaks)
+    return Sampled("skybrush", list(tracks), times, positions, *peaks)
 
 
-def _log(path: Path) -> Trajectories:
+def _log(path: Path) -> Sampled:
     arrays = stored.read_arrays(path)
     times, position = arrays["t"].astype(float), arrays["position"].astype(float)
     names = (
         list(map(str, arrays["names"])) if "names" in arrays else default_names(position.shape[1])
     )
-    flown = Trajectories(
+    flown = Sampled(
         "log",
         names,
         times,
@@ -134,7 +134,7 @@ def _log(path: Path) -> Trajectories:
     return flown
 
 
-def _crazyswarm(path: Path, relative: bool) -> Trajectories:
+def _crazyswarm(path: Path, relative: bool) -> Sampled:
     files = (
         [f for f in path.iterdir() if f.suffix.lower() == ".csv" and f.name[:2] != "._"]
         if path.is_dir()
@@ -165,7 +165,7 @@ def _crazyswarm(path: Path, relative: bool) -> Trajectories:
 
     acceleration = peak(2)
     error = 2 * acceleration / (8 * RATE**2)
-    return Trajectories(
+    return Sampled(
         "crazyswarm",
         list(curves),
         times,

@@ -9,17 +9,17 @@ from tps_sim.envs.noise import CLOCKS, generator
 from tps_sim.kernels.columns import columns
 from tps_sim.kernels.jit import kernel
 from tps_sim.kernels.vectors import norm2, rows, store
-from tps_sim.model.plan import Plan
-from tps_sim.model.profile import reference_of
+from tps_sim.model.trajectories import Curves, Trajectories, later_piece, reference_of
 
 TOUCHDOWN = 0.005  # m; this low, a drone whose plan is on the ground cuts its motors
 SINK_SPEED = 0.3  # m/s at which it comes down until then, whatever height it believes it has
 
 
 class Guidance(NamedTuple):
-    """The plan's arrays, and what follows from them at one moment.
+    """The trajectories' arrays, and what follows from them at one moment.
 
     Attributes:
+        pieces: (n, 2), the piece that each drone is in by its own clock, and by the true one.
         lateness: (n,), each clock's offset.
         setpoint: What the controllers get.
         planned: (n, 3), where the plan has the drones by the true clock.
@@ -27,20 +27,20 @@ class Guidance(NamedTuple):
     """
 
     starts: Floats
-    first_leg: Ints
-    table: Floats
+    curves: Curves
+    pieces: Ints
     lateness: Floats
     setpoint: Reference
     planned: Floats
     resting: Bools
 
 
-def make_guidance(plan: Plan, jitter: float, seed: int) -> Guidance:
-    n = len(plan.starts)
+def make_guidance(flown: Trajectories, jitter: float, seed: int) -> Guidance:
+    n = len(flown.names)
     return Guidance(
-        plan.starts,
-        plan.first_leg,
-        plan.leg_table,
+        flown.starts,
+        flown.curves,
+        np.repeat(flown.curves.first_piece[:-1, None], 2, axis=1),
         jitter * generator(seed, CLOCKS).normal(size=n),
         Reference(*map(columns, np.zeros((3, n, 3)))),
         np.zeros((n, 3)),
@@ -55,8 +55,12 @@ def guide(
     """Bring drones `begin` to `end` up to time t. Column 2 of `heights` is the true z."""
     for i in rows(begin, end):
         late = g.lateness[i]
-        position, velocity, acceleration = reference_of(g.starts, g.first_leg, g.table, i, t - late)
-        planned = reference_of(g.starts, g.first_leg, g.table, i, t)[0] if late else position
+        g.pieces[i, 0] = later_piece(g.curves, i, g.pieces[i, 0], t - late)
+        position, velocity, acceleration = reference_of(g.curves, i, g.pieces[i, 0], t - late)
+        planned = position
+        if late:
+            g.pieces[i, 1] = later_piece(g.curves, i, g.pieces[i, 1], t)
+            planned = reference_of(g.curves, i, g.pieces[i, 1], t)[0]
         parked = position[2] <= 0.0 and norm2(velocity) + norm2(acceleration) == 0.0
         g.resting[i] = parked and (g.resting[i] or heights[i, 2] < TOUCHDOWN)
         if parked and not g.resting[i]:

@@ -89,7 +89,7 @@ def fly_plan(
         steps = fly_out(setup, flight, recorder.stride, sample)
         seconds = time.perf_counter() - began - (compile_seconds() - compiling)
     summary = _summary(setup.monitor.findings(), scenario, plan, engine, seconds, steps, warnings)
-    return FlightResult(plan, summary, recorder.log())
+    return FlightResult(plan, summary, recorder.log(), plan.show)
 
 
 def _check_fit(scenario: Scenario, plan: Plan) -> None:
@@ -150,7 +150,7 @@ def _summary(
     if plan.stats:
         planned = plan.stats.planned_min_separation
     else:
-        planned = approach.distance if (approach := closest_approach(plan)) else None
+        planned = approach.distance if (approach := closest_approach(plan.trajectories)) else None
     clearance, used = plan.safety_factor * plan.r_col, None
     if plan.safety_factor > 1 and findings.min_separation is not None:
         used = (clearance - findings.min_separation) / (clearance - plan.r_col)

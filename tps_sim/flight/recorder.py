@@ -8,9 +8,10 @@ from tps_sim.common.arrays import Floats, Ints
 from tps_sim.kernels.columns import columns
 from tps_sim.kernels.jit import allocating
 from tps_sim.kernels.neighbours import copy_points
+from tps_sim.kernels.vectors import store
 from tps_sim.model.plan import Plan
-from tps_sim.model.profile import references
 from tps_sim.model.results import FlightLog
+from tps_sim.model.trajectories import Curves, piece_at, reference_of
 from tps_sim.monitoring.separation import Separation, make_separation, measure, take_lately
 
 MOST_SAMPLES = 3_000_000  # drones x samples: about 200 MB
@@ -41,9 +42,9 @@ class Recorder:
         plan, steps, count = self._plan, np.array(self._steps), len(self._steps)
         reference, planned = np.empty((count, len(plan.starts), 3)), np.empty(count)
         separation, pairs = make_separation(len(plan.starts), 0.0, 0.0, plan.r_col, 1.0)
-        legs = plan.starts, plan.first_leg, plan.leg_table
+        curves = plan.trajectories.curves
         points = columns(plan.starts)  # as a flight's, so that `measure` is compiled once
-        _follow_plan(*legs, steps, self._rate, separation, pairs, points, reference, planned)
+        _follow_plan(curves, steps, self._rate, separation, pairs, points, reference, planned)
         return FlightLog(
             t=steps / self._rate,
             position=self._position[:count],
@@ -57,9 +58,7 @@ class Recorder:
 
 @allocating
 def _follow_plan(
-    starts: Floats,
-    first_leg: Ints,
-    table: Floats,
+    curves: Curves,
     steps: Ints,
     rate: int,
     separation: Separation,
@@ -69,12 +68,13 @@ def _follow_plan(
     least: Floats,
 ) -> None:
     """The references at the logged steps, and their least distance over all the steps between."""
-    now, sample = np.empty((3, len(starts), 3)), 0
+    sample = 0
     for step in range(steps[0], steps[-1] + 1):
-        references(starts, first_leg, table, step / rate, now)
-        copy_points(now[0], points)
+        for i in range(len(points)):
+            piece = piece_at(curves, i, step / rate)
+            store(points, i, 0, reference_of(curves, i, piece, step / rate)[0])
         pairs = measure(separation, pairs, points, step / rate)
         if step == steps[sample]:
-            copy_points(now[0], positions[sample])
+            copy_points(points, positions[sample])
             least[sample] = take_lately(separation)[0]
             sample += 1

@@ -62,7 +62,7 @@ def set_up(scenario: Scenario, plan: Plan, seed: int | None = None) -> Setup:
     world, rate = scenario.world, scenario.simulation.rate
     if seed is None:
         seed = scenario.disturbance_seed
-    guidance = make_guidance(plan, world.start_jitter, seed)
+    guidance = make_guidance(plan.trajectories, world.start_jitter, seed)
     first_step = math.floor(min(0.0, guidance.lateness.min()) * rate)
     due = plan.flock_time + max(0.0, float(guidance.lateness.max()))
     check_length(due - first_step / rate)

@@ -11,7 +11,6 @@ from tps_sim.envs.swarm import SwarmEnv
 from tps_sim.errors import InputError
 from tps_sim.flight.guidance import cut_motors, guide
 from tps_sim.flight.setup import Engine, Setup
-from tps_sim.model.profile import TARGET
 
 
 class SteppedFlight:
@@ -22,7 +21,7 @@ class SteppedFlight:
         self._env: SwarmEnv | AviaryEngine
         if engine == "aviary":
             physics = scenario.simulation.aviary_physics or "pyb"
-            stops = np.vstack([starts, setup.guidance.table[:, TARGET : TARGET + 3]])
+            stops = setup.guidance.curves.coefficients[:, 0]
             self._env = AviaryEngine(starts, stops, scenario.world, physics, setup.rate)
         else:
             self._env = SwarmEnv(

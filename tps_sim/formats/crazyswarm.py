@@ -20,7 +20,6 @@ from tps_sim.formats.names import file_stems
 from tps_sim.formats.reading import read_text
 from tps_sim.formats.tables import Points
 from tps_sim.formats.yaml_reader import parse_yaml
-from tps_sim.model.pieces import pieces_of
 from tps_sim.model.plan import Plan
 from tps_sim.model.settings.base import Point
 
@@ -105,12 +104,12 @@ def write_crazyswarm(plan: Plan, folder: Path, version: Literal[1, 2] = 2) -> No
             stem[:2] == "cf" and stem[2:].isdigit() and stem[2:3] != "0" for stem in stems
         )
         stems = stems if numbered else [f"cf{k + 1}" for k in range(len(stems))]
-    times, coefficients = pieces_of(plan)
+    first_piece, begins, coefficients = plan.trajectories.curves
     end, too_long = plan.flock_time or 1.0, []
     with atomic_files(folder, outdates=["*.csv"]) as scratch:
         for drone, stem in enumerate(stems):
-            legs = slice(plan.first_leg[drone], plan.first_leg[drone + 1])
-            rows = _rows(plan.starts[drone], times[legs], coefficients[legs], end)
+            own = slice(first_piece[drone], first_piece[drone + 1])
+            rows = _rows(begins[own], coefficients[own], end)
             lines = [",".join(HEADER), *(",".join(map(repr, row)) for row in rows.tolist())]
             (scratch / f"{stem}.csv").write_text("\n".join(lines) + "\n", encoding="ascii")
             if len(rows) > MOST_PIECES:
@@ -131,10 +130,7 @@ def _check_ours(folder: Path) -> None:
         )
 
 
-def _rows(start: Floats, times: Floats, coefficients: Floats, end: float) -> Floats:
-    waiting = np.vstack([start, np.zeros((2, 3))])
-    begins = np.concatenate([[0.0], times[:, :-1].ravel()])
-    pieces = np.concatenate([waiting[None], coefficients.reshape(-1, 3, 3)])
+def _rows(begins: Floats, pieces: Floats, end: float) -> Floats:
     lengths = np.diff(begins, append=end)
     kept = lengths >= SHORTEST_PIECE
     kept[np.argmax(lengths > 0)] = True

@@ -189,4 +189,4 @@ def load_run(folder: str | Path) -> FlightResult:
     if not len(plan.names) == summary.drones == arrays["position"].shape[1]:
         raise InputError(f"{folder}: the plan, the log and the summary are not of one flight")
     log = FlightLog(**{field.name: arrays[field.name] for field in fields(FlightLog)})
-    return FlightResult(plan, summary, log)
+    return FlightResult(plan, summary, log, plan.show)

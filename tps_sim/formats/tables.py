@@ -9,6 +9,7 @@ import numpy as np
 from tps_sim.common.arrays import Floats
 from tps_sim.errors import InputError
 from tps_sim.formats.cells import Cell, Row, is_number, numbers_in, parse_numbers
+from tps_sim.model.settings.fleet import Radio
 
 UNITS = {  # in metres
     **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
@@ -30,6 +31,7 @@ COLOURS = {"red", "green", "blue", "r", "g", "b"}
 class Points(NamedTuple):
     positions: Floats  # (n, 3)
     names: list[str] | None = None
+    radios: list[Radio] | None = None
 
 
 class _Layout(NamedTuple):

@@ -1,8 +1,9 @@
 """What the monitor found. Drones are given by their index in input order; times are in seconds."""
 
+from collections.abc import Sequence
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 Verdict = Literal["safe", "violation", "lost"]
 LossCause = Literal["diverged", "collided", "crashed", "stranded"]
@@ -37,6 +38,17 @@ class Loss(Record):
     time: float
 
 
+class Breach(Record):
+    """A limit other than R_col that was broken: at its worst at `time`, and then by `amount`."""
+
+    kind: Literal["stretch", "airspace", "obstacle", "tracking", "limit"]
+    drones: tuple[int, ...]
+    names: tuple[str, ...]
+    time: float
+    amount: float  # beyond the limit, in the limit's own unit
+    detail: str = ""  # which obstacle, or which limit
+
+
 class Stretched(Record):
     """Separation with heights divided by `vertical_stretch`. It does not enter the verdict."""
 
@@ -45,8 +57,10 @@ class Stretched(Record):
     intrusions: int  # pairs that came within R_col by this measure
 
 
-def verdict_of(lost: list[Loss], violations: list[Violation]) -> Verdict:
-    return "lost" if lost else "violation" if violations else "safe"
+def verdict_of(
+    lost: list[Loss], violations: list[Violation], breaches: Sequence[Breach] = ()
+) -> Verdict:
+    return "lost" if lost else "violation" if violations or breaches else "safe"
 
 
 class Findings(Record):
@@ -66,3 +80,4 @@ class Findings(Record):
     max_tracking_error: float | None  # None without a reference
     tracking_errors: list[float] | None  # each drone's largest, while its position was finite
     stretched: Stretched | None
+    breaches: list[Breach] = Field(default_factory=list)

@@ -1,47 +1,49 @@
-"""A plan as polynomial pieces, worked out from its legs alone."""
+"""Straight rest-to-rest legs as polynomial pieces.
 
-from typing import NamedTuple
+This shares no code with `profile`, which the planner times its legs by. So verifying a plan also
+checks the profile.
+"""
 
 import numpy as np
 
-from tps_sim.common.arrays import Floats
-from tps_sim.model.plan import Plan
+from tps_sim.common.arrays import Floats, Ints
+from tps_sim.model.trajectories import Curves
 
 PHASES = 4  # of a leg: speed up, cruise, slow down, wait
 
 
-class Pieces(NamedTuple):
-    """Leg k's phase j lasts from `times[k, j]` to `times[k, j + 1]`, and may be empty.
+def curves_of_legs(starts: Floats, first_leg: Ints, legs: Floats) -> Curves:
+    """The arguments are a `Plan`'s. Each drone waits at its start from time 0."""
+    n, moves = len(starts), np.diff(first_leg) > 0
+    origins = np.roll(legs[:, :3], 1, axis=0)
+    origins[first_leg[:-1][moves]] = starts[moves]
+    begins, coefficients = _phases(origins, legs)
 
-    A leg's wait lasts until the drone's next leg, or for ever.
+    waiting = np.zeros((n, 3, 3))
+    waiting[:, 0] = starts
+    first_phase = PHASES * first_leg
+    begins = np.insert(begins.ravel(), first_phase[:-1], 0.0)
+    coefficients = np.insert(coefficients.reshape(-1, 3, 3), first_phase[:-1], waiting, axis=0)
+    first_piece = first_phase + np.arange(n + 1)
 
-    Attributes:
-        times: (legs, PHASES + 1).
-        coefficients: (legs, PHASES, 3, 3): of 1, t and t^2 since the phase began, by axis.
-    """
-
-    times: Floats
-    coefficients: Floats
+    lasts = np.diff(begins, append=0.0) > 0
+    lasts[first_piece[1:] - 1] = True
+    kept_before = np.concatenate([[0], np.cumsum(lasts)])
+    return Curves(kept_before[first_piece], begins[lasts], coefficients[lasts])
 
 
-def pieces_of(plan: Plan) -> Pieces:
-    """This shares no code with `profile`, so that verifying a plan also checks the profile."""
-    target, (depart, v_max, a, d) = plan.legs[:, :3], plan.legs[:, 3:].T
-    moves = np.diff(plan.first_leg) > 0
-    origin, until = np.roll(target, 1, axis=0), np.roll(depart, -1)
-    origin[plan.first_leg[:-1][moves]] = plan.starts[moves]
-    until[plan.first_leg[1:][moves] - 1] = np.inf
-
-    length = np.linalg.norm(target - origin, axis=1)
-    unit = (target - origin) / np.maximum(length, 1e-300)[:, None]
+def _phases(origins: Floats, legs: Floats) -> tuple[Floats, Floats]:
+    """When each phase begins, (legs, PHASES), and its coefficients, (legs, PHASES, 3, 3)."""
+    targets, (depart, v_max, a, d) = legs[:, :3], legs[:, 3:].T
+    length = np.linalg.norm(targets - origins, axis=1)
+    unit = (targets - origins) / np.maximum(length, 1e-300)[:, None]
     v = np.minimum(v_max, np.sqrt(2 * length / (1 / a + 1 / d)))
     run_up, run_out = v**2 / (2 * a), v**2 / (2 * d)
     cruise = np.maximum(length - run_up - run_out, 0) / np.maximum(v, 1e-300)
-    times = np.column_stack([np.cumsum([depart, v / a, cruise, v / d], axis=0).T, until])
 
     zero = np.zeros_like(v)
     along = [[zero, zero, a / 2], [run_up, v, zero], [length - run_out, v, -d / 2], [zero] * 3]
     coefficients = np.einsum("jpk,kx->kjpx", np.array(along), unit, order="C")
-    coefficients[:, :3, 0] += origin[:, None]
-    coefficients[:, 3, 0] = target
-    return Pieces(np.ascontiguousarray(times), coefficients)
+    coefficients[:, :3, 0] += origins[:, None]
+    coefficients[:, 3, 0] = targets
+    return np.cumsum([depart, v / a, cruise, v / d], axis=0).T, coefficients

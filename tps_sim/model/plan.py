@@ -1,13 +1,21 @@
 """A plan: for each drone, a start and straight rest-to-rest legs."""
 
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from tps_sim.common.arrays import Floats, Ints, Reference
-from tps_sim.model.profile import DEPART, DURATION, LEG_COLUMNS, fill_leg_table, references
+from tps_sim.model.criteria import Criteria
+from tps_sim.model.lights import Lights
+from tps_sim.model.pieces import curves_of_legs
+from tps_sim.model.profile import LEG_COLUMNS, fill_leg_table
+from tps_sim.model.settings.fleet import Radio
+from tps_sim.model.settings.obstacles import Obstacle
+from tps_sim.model.settings.rules import Airspace, Limits, NearGround, Origin
+from tps_sim.model.show import Show
+from tps_sim.model.trajectories import Trajectories
 
 
 class Detour(BaseModel):
@@ -49,6 +57,8 @@ class Plan:
         first_leg: (n + 1,). Drone i flies rows `first_leg[i]:first_leg[i + 1]` of `legs`, in order.
         legs: (m, 7): target x, y, z, absolute departure time, v_max, a_max, d_max.
         stats: None for a plan that the planner did not make.
+
+    The keyword attributes repeat the scenario, for `check` and the exports.
     """
 
     names: tuple[str, ...] = field(repr=False)
@@ -59,26 +69,48 @@ class Plan:
     safety_factor: float
     vertical_stretch: float = 1.0
     stats: PlanStats | None = None
+    _: KW_ONLY
+    near_ground: NearGround | None = None
+    max_tracking_error: float | None = None
+    airspace: Airspace | None = None
+    obstacles: tuple[Obstacle, ...] = field(default=(), repr=False)
+    limits: Limits | None = None
+    origin: Origin | None = None
+    lights: Lights | None = field(default=None, repr=False)
+    radios: tuple[Radio, ...] | None = field(default=None, repr=False)
 
     def at(self, t: float) -> Reference:
         """Position, velocity and acceleration at time t, each (n, 3)."""
-        out = np.empty((3, len(self.starts), 3))
-        references(self.starts, self.first_leg, self.leg_table, float(t), out)
-        return Reference(out[0], out[1], out[2])
+        return self.trajectories.at(t)
+
+    @property
+    def flock_time(self) -> float:
+        """When the last drone stops, s."""
+        return self.trajectories.end
+
+    @property
+    def targets(self) -> Floats:
+        """Where each drone ends, (n, 3)."""
+        return self.trajectories.targets
+
+    @cached_property
+    def trajectories(self) -> Trajectories:
+        curves = curves_of_legs(self.starts, self.first_leg, self.legs)
+        return Trajectories(self.names, *curves, self.lights)
+
+    @cached_property
+    def criteria(self) -> Criteria:
+        return Criteria(**{key: getattr(self, key) for key in Criteria.model_fields})
+
+    @cached_property
+    def show(self) -> Show:
+        """The plan as all that comes after the planner takes it."""
+        margins = self.criteria, self.safety_factor
+        return Show(self.trajectories, "plan", *margins, self.limits, self.origin, self.radios)
 
     @cached_property
     def leg_table(self) -> Floats:
-        """The legs as the compiled kernels read them; `planning.profile` names the columns."""
+        """The legs with their speed profiles; `model.profile` names the columns."""
         table = np.empty((len(self.legs), LEG_COLUMNS))
         fill_leg_table(self.starts, self.first_leg, self.legs, table)
         return table
-
-    @cached_property
-    def flock_time(self) -> float:
-        """When the last drone stops, s."""
-        return float((self.leg_table[:, DEPART] + self.leg_table[:, DURATION]).max(initial=0.0))
-
-    @cached_property
-    def targets(self) -> Floats:
-        """Where each drone ends, (n, 3)."""
-        return self.at(np.inf).position

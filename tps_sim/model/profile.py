@@ -1,11 +1,11 @@
-"""The trapezoidal speed profile, and references made of straight rest-to-rest legs."""
+"""The trapezoidal speed profile of a straight rest-to-rest leg."""
 
 import math
 from typing import NamedTuple
 
 from tps_sim.common.arrays import Floats, Ints
 from tps_sim.kernels.jit import inlined, kernel
-from tps_sim.kernels.vectors import ZERO, Vec, advance, load, norm, scale, store, sub
+from tps_sim.kernels.vectors import load, norm, scale, store, sub
 
 # Columns of a leg table: one row a leg, with everything that evaluating it needs.
 ORIGIN, DIRECTION, TARGET, DEPART = 0, 3, 6, 9
@@ -76,33 +76,3 @@ def fill_leg_table(starts: Floats, first_leg: Ints, legs: Floats, table: Floats)
             for column, value in enumerate(trapezoid(length, legs[k, 4], legs[k, 5], legs[k, 6])):
                 table[k, LENGTH + column] = value
             origin = target
-
-
-@inlined
-def reference_of(
-    starts: Floats, first_leg: Ints, table: Floats, drone: int, t: float
-) -> tuple[Vec, Vec, Vec]:
-    """One drone's position, velocity and acceleration at time t."""
-    k = first_leg[drone + 1] - 1
-    while k >= first_leg[drone] and table[k, DEPART] > t:
-        k -= 1
-    if k < first_leg[drone]:
-        return load(starts, drone, 0), ZERO, ZERO
-    elapsed = t - table[k, DEPART]
-    if elapsed >= table[k, DURATION]:
-        return load(table, k, TARGET), ZERO, ZERO
-    length, peak, accel = load(table, k, LENGTH)
-    decel, cruise_at, brake_at = load(table, k, DECEL)
-    profile = Profile(length, peak, accel, decel, cruise_at, brake_at, table[k, DURATION])
-    distance, speed, acceleration = along(profile, elapsed)
-    direction = load(table, k, DIRECTION)
-    position = advance(load(table, k, ORIGIN), direction, distance)
-    return position, scale(direction, speed), scale(direction, acceleration)
-
-
-@kernel
-def references(starts: Floats, first_leg: Ints, table: Floats, t: float, out: Floats) -> None:
-    """Write every drone's position, velocity and acceleration at time t into `out`, (3, n, 3)."""
-    for drone in range(len(starts)):
-        for which, vector in enumerate(reference_of(starts, first_leg, table, drone, t)):
-            out[which, drone, 0], out[which, drone, 1], out[which, drone, 2] = vector

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from tps_sim.common.arrays import Floats, Ints
 from tps_sim.model.findings import Findings
 from tps_sim.model.plan import Plan, PlanStats
+from tps_sim.model.show import Show
 
 
 class Summary(Findings):
@@ -52,8 +53,12 @@ class FlightLog:
 
 @dataclass(frozen=True, eq=False)
 class FlightResult:
-    """A flown plan."""
+    """A flown show. `plan` is None for one that the planner did not make.
+
+    `show.criteria` is what the flight was judged by.
+    """
 
     plan: Plan
     summary: Summary
     log: FlightLog
+    show: Show

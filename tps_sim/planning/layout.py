@@ -51,11 +51,11 @@ def check_spacing(
 
 
 def check_inside(label: str, points: Floats, airspace: Airspace) -> None:
-    outside = np.flatnonzero(((points < airspace.min) | (points > airspace.max)).any(axis=1))
+    outside = np.flatnonzero(((points < airspace.low) | (points > airspace.high)).any(axis=1))
     if len(outside):
         raise InputError(
             f"{label}[{outside[0]}], {point_text(points[outside[0]])}, is outside the airspace "
-            f"from {point_text(airspace.min)} to {point_text(airspace.max)}"
+            f"from {point_text(airspace.low)} to {point_text(airspace.high)}"
         )
 
 

@@ -85,14 +85,14 @@ def rules_of(limits: Limits, safety: Safety) -> Rules:
 
 def _waypoint_box(airspace: Airspace | None, safety: Safety) -> tuple[Floats, Floats]:
     """Waypoints stay in the airspace, and half a clearance above the ground where it has room."""
-    low = np.array(airspace.min if airspace else [-np.inf] * 3)
-    high = np.array(airspace.max if airspace else [np.inf] * 3)
+    low = np.array(airspace.low if airspace else [-np.inf] * 3)
+    high = np.array(airspace.high if airspace else [np.inf] * 3)
     low[2] = min(max(low[2], safety.clearance / 2), high[2])
     return low, high
 
 
 def _verified_separations(plan: Plan) -> tuple[float | None, float | None]:
-    stretched = closest_approach(plan, plan.vertical_stretch)
+    stretched = closest_approach(plan.trajectories, plan.vertical_stretch)
     if stretched is None:
         return None, None
     if not stretched.distance > plan.safety_factor * plan.r_col:
@@ -103,7 +103,7 @@ def _verified_separations(plan: Plan) -> tuple[float | None, float | None]:
         )
     if plan.vertical_stretch == 1:
         return stretched.distance, None
-    plain = closest_approach(plan)
+    plain = closest_approach(plan.trajectories)
     return plain and plain.distance, stretched.distance
 
 
@@ -133,7 +133,7 @@ class _Builder:
         routes, rules = transition.routes, self._rules
         points = routes.points * np.array([1.0, 1.0, rules.stretch])
         if self._airspace:
-            points = np.clip(points, self._airspace.min, self._airspace.max)
+            points = np.clip(points, self._airspace.low, self._airspace.high)
         points[:, 0] = self.positions  # exactly, not stretched and back
         points[np.arange(len(points)), routes.counts] = targets
         lengths = np.linalg.norm(np.diff(points, axis=1), axis=2) * routes.used

@@ -1,25 +1,30 @@
-"""The closest approach of a finished plan, in continuous time.
+"""How close drones come to each other, in continuous time and without trying all pairs.
 
-This deliberately shares neither geometry nor method with the scheduler. It reads the plan's legs,
-and bounds each pair's distance by chords, halving time wherever the bound could beat the least
-distance found so far.
+Time is cut into epochs of a few pieces. In each, a drone's path lies in a box and near a line,
+which rules out nearly all pairs. `gaps` searches the rest.
 """
 
-import math
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from tps_sim.common.arrays import Bools, Floats, Ints
-from tps_sim.kernels.jit import allocating, inlined, kernel
-from tps_sim.kernels.vectors import Vec, advance, nearest_to_origin, norm, sub
-from tps_sim.model.pieces import PHASES, pieces_of
-from tps_sim.model.plan import Plan
+from tps_sim.kernels.jit import kernel
+from tps_sim.kernels.vectors import advance, cross, load, nearest_to_origin, norm, norm2, store, sub
+from tps_sim.model.trajectories import Curves, Trajectories, later_piece, piece_at
+from tps_sim.verification.bezier import DEPTH, fill_controls, piece_until
+from tps_sim.verification.gaps import Question, Room, search_pair
 
-PRECISION = 1e-9  # m; the true least distance is at most this much under the one reported
-TILE = 1024  # stages that all others are tried against at a time, while they are in the cache
-X, Y, Z, DX, DY, DZ, BEGIN, END, LOW, HIGH = 0, 1, 2, 3, 4, 5, 6, 7, 8, 11
+PIECES_AN_EPOCH = 4
+TILE = 1024  # paths that all others are tried against at a time, while they are in the cache
+
+# Columns of a path. It is within BEND of its chord's line, and within LAG of a steady flight on it.
+ORIGIN, TRAVEL, LOW, HIGH, BEND, LAG, PATH_COLUMNS = 0, 3, 6, 9, 12, 13, 14
+# Columns of a row about a pair, as in `Meeting`.
+DISTANCE, FIRST, SECOND, TIME, START, END, ROW_COLUMNS = range(7)
 
 
 class Approach(NamedTuple):
@@ -29,146 +34,219 @@ class Approach(NamedTuple):
     time: float
 
 
-def closest_approach(plan: Plan, stretch: float = 1.0) -> Approach | None:
-    """The least distance between any two references, with heights divided by `stretch`."""
-    if len(plan.starts) < 2:
+class Meeting(NamedTuple):
+    """A pair's closest approach, and when it was first and last within a radius."""
+
+    distance: float
+    first: int
+    second: int
+    time: float
+    start: float
+    end: float
+
+
+def closest_approach(
+    flown: Trajectories, stretch: float = 1.0, above: float = -np.inf
+) -> Approach | None:
+    """The least distance between any two drones, to a nanometre. None if there is no pair.
+
+    Heights are divided by `stretch`. A pair counts only while neither drone is below `above`.
+    """
+    if len(flown.names) < 2:
         return None
-    squash = np.array([1.0, 1.0, 1.0 / stretch])
-    starts = plan.starts * squash
-    distances, nearest = KDTree(starts).query(starts, k=2)
-    one = int(np.argmin(distances[:, 1]))
-    other = int(nearest[one, 1] if nearest[one, 1] != one else nearest[one, 0])
-    best = Approach(float(distances[one, 1]), one, other, 0.0)
-
-    times, coefficients, owner = _stages(plan)
-    coefficients *= squash
-    begin, end = coefficients[:, 0, 0], coefficients[:, -1, 0]
-    low, high = np.minimum(begin, end), np.maximum(begin, end)
-    axis = int(np.argmax(np.ptp(low, axis=0) / ((high - low).mean(axis=0) + best.distance + 1e-9)))
-    order = np.argsort(low[:, axis], kind="stable")
-    table = np.column_stack([begin, end - begin, times[:, 0], times[:, -1], low, high])[order]
-    stages = times[order], coefficients[order], owner[order]
-    found = _search(np.ascontiguousarray(table.T), axis, *stages, best)
-    first, second = sorted((found.first, found.second))
-    return found._replace(first=first, second=second)
+    best = _closest_at_rest(flown, stretch, above)
+    for _ in _rows_by_epoch(flown, Question(1 / stretch, float(above), -1.0), best):
+        pass
+    if best[DISTANCE] == np.inf:
+        return None
+    first, second = sorted(map(int, best[FIRST:TIME]))
+    return Approach(float(best[DISTANCE]), first, second, min(float(best[TIME]), flown.end))
 
 
-def _stages(plan: Plan) -> tuple[Floats, Floats, Ints]:
-    """The legs, each led by a wait at its origin, and one of no length for a drone without legs."""
-    times, coefficients = pieces_of(plan)
-    counts = np.diff(plan.first_leg)
-    since = times[:, 0].copy()
-    since[plan.first_leg[:-1][counts > 0]] = 0.0
-    waits = coefficients[:, :1] * np.array([1.0, 0.0, 0.0])[:, None]
-    idle = np.flatnonzero(counts == 0)
-    resting = np.zeros((len(idle), PHASES + 1, 3, 3))
-    resting[:, :, 0] = plan.starts[idle, None]
-    times = np.vstack([np.column_stack([since, times]), np.zeros((len(idle), PHASES + 2))])
-    times[len(since) :, -1] = np.inf
-    horizon = times[:, :-1].max() + 1.0  # nothing moves after that
-    return (
-        np.minimum(times, horizon),
-        np.concatenate([np.concatenate([waits, coefficients], axis=1), resting]),
-        np.concatenate([np.repeat(np.arange(len(counts)), counts), idle]),
-    )
+def meetings_within(
+    flown: Trajectories, radius: float, stretch: float = 1.0, above: float = -np.inf
+) -> list[Meeting]:
+    """Every pair that comes to `radius` or closer, closest first. The rest is as above."""
+    rows = np.empty((0, ROW_COLUMNS))
+    question = Question(1 / stretch, float(above), float(radius))
+    for more in _rows_by_epoch(flown, question, np.zeros(ROW_COLUMNS)):
+        rows = _one_row_a_pair(np.vstack([rows, more])) if len(more) else rows
+    rows[:, TIME:] = rows[:, TIME:].clip(max=flown.end)
+    rows = rows[np.argsort(rows[:, DISTANCE], kind="stable")]
+    return [Meeting(d, int(i), int(j), *times) for d, i, j, *times in rows.tolist()]
 
 
-@allocating
-def _search(
-    table: Floats, axis: int, times: Floats, coefficients: Floats, owner: Ints, best: Approach
-) -> Approach:
-    n = len(owner)
-    suspect, stack = np.empty(TILE, np.bool_), np.empty((128, 2))
-    for tile in range(0, n, TILE):
-        stop = min(tile + TILE, n)
-        for i in range(stop - 1):
-            first = max(tile, i + 1)
-            if table[LOW + axis, first] > table[HIGH + axis, i] + best.distance:
-                continue  # the stages are sorted on this axis, so all of the tile lies beyond
-            _suspects(table, i, first, stop, best.distance, suspect)
-            for slot in range(stop - first):
-                if suspect[slot] and owner[i] != owner[first + slot]:
-                    j = first + slot
-                    distance, time = _least(times, coefficients, i, j, best.distance, stack)
-                    if distance < best.distance:
-                        best = Approach(distance, owner[i], owner[j], time)
+def _closest_at_rest(flown: Trajectories, stretch: float, above: float) -> Floats:
+    """A first find, which lets the search pass over all that is farther."""
+    best = np.full(ROW_COLUMNS, np.inf)
+    for t, points in ((flown.begin, flown.starts), (flown.end, flown.targets)):
+        counted = np.flatnonzero(points[:, 2] >= above)
+        if len(counted) > 1:
+            points = points[counted] / [1.0, 1.0, stretch]
+            distances, nearest = KDTree(points).query(points, k=2)
+            one = int(np.argmin(distances[:, 1]))
+            other = nearest[one, 1] if nearest[one, 1] != one else nearest[one, 0]
+            if distances[one, 1] < best[DISTANCE]:
+                best[:START] = distances[one, 1], counted[one], counted[other], t
     return best
 
 
+def _one_row_a_pair(rows: Floats) -> Floats:
+    rows[:, FIRST:TIME].sort(axis=1)
+    rows = rows[np.lexsort(rows.T[[TIME, DISTANCE, SECOND, FIRST]])]
+    firsts = np.flatnonzero(np.diff(rows[:, FIRST:TIME], axis=0, prepend=-1).any(axis=1))
+    merged = rows[firsts]
+    merged[:, START] = np.minimum.reduceat(rows[:, START], firsts)
+    merged[:, END] = np.maximum.reduceat(rows[:, END], firsts)
+    return merged
+
+
+def _epochs(flown: Trajectories) -> list[tuple[float, float]]:
+    """The last one runs on past the end, so that the places where drones stop are in it."""
+    count = len(flown.begins) // (PIECES_AN_EPOCH * len(flown.names))
+    cuts = np.sort(flown.begins)[len(flown.begins) * np.arange(1, count) // max(count, 1)]
+    return list(pairwise(np.unique([flown.begin, *cuts, flown.end + 1.0]).tolist()))
+
+
+def _rows_by_epoch(flown: Trajectories, question: Question, best: Floats) -> Iterator[Floats]:
+    """Each epoch's meetings. `best` is improved on the way, unless its distance is 0."""
+    n, curves, powers = len(flown.names), flown.curves, flown.coefficients.shape[1]
+    controls = np.empty((2, powers, 3))
+    room = Room(controls, np.empty((DEPTH + 1, powers, 6)), np.empty((DEPTH + 1, 2)))
+    paths, pieces = np.empty((n, PATH_COLUMNS)), np.empty(n, np.int64)
+    rows, suspect = np.empty((n, ROW_COLUMNS)), np.empty(TILE, bool)
+    for epoch in _epochs(flown):
+        _fill_paths(curves, epoch, question.squash, controls[0], paths, pieces)
+        drones = np.flatnonzero(paths[:, HIGH + 2] >= question.above * question.squash - 1e-6)
+        if len(drones) < 2:
+            continue
+        low, high = paths[drones, LOW:HIGH], paths[drones, HIGH:BEND]
+        reach = min(max(best[DISTANCE], question.radius), 1e9) + 1e-9
+        axis = int(np.argmax(np.ptp(low, axis=0) / ((high - low).mean(axis=0) + reach)))
+        drones = drones[np.argsort(low[:, axis], kind="stable")]
+        table = _Sorted(np.ascontiguousarray(paths[drones].T), drones, pieces, axis, suspect)
+        while (count := _search(curves, table, epoch, question, room, best, rows)) > len(rows):
+            rows = np.empty((count, ROW_COLUMNS))
+        yield rows[:count]
+
+
+class _Sorted(NamedTuple):
+    """An epoch's paths, a column each, in the order of their boxes' low sides along `axis`."""
+
+    paths: Floats
+    drones: Ints
+    pieces: Ints  # by drone: the one that the epoch begins in
+    axis: int
+    suspect: Bools  # room for a tile's flags
+
+
 @kernel
-def _suspects(table: Floats, i: int, first: int, stop: int, reach: float, out: Bools) -> None:
-    """Flag the stages that neither time, a box nor a plane parts from stage i by `reach`."""
-    x, y, z = table[X, i], table[Y, i], table[Z, i]
-    dx, dy, dz = table[DX, i], table[DY, i], table[DZ, i]
-    begin, end = table[BEGIN, i], table[END, i]
-    low = table[LOW, i] - reach, table[LOW + 1, i] - reach, table[LOW + 2, i] - reach
-    high = table[HIGH, i] + reach, table[HIGH + 1, i] + reach, table[HIGH + 2, i] + reach
-    slack = 1e-9 * (dx * dx + dy * dy + dz * dz) ** 2  # a normal of parallel stages is only noise
+def _fill_paths(
+    curves: Curves,
+    epoch: tuple[float, float],
+    squash: float,
+    controls: Floats,
+    paths: Floats,
+    pieces: Ints,
+) -> None:
+    begin, end = epoch
+    degree = len(controls) - 1
+    for drone in range(len(paths)):
+        piece = pieces[drone] = piece_at(curves, drone, begin)
+        fill_controls(curves, drone, piece, begin, begin, squash, controls)
+        origin = low = high = load(controls, 0, 0)
+        fill_controls(curves, drone, piece_at(curves, drone, end), end, end, squash, controls)
+        travel = sub(load(controls, 0, 0), origin)
+        t, bend, lag = begin, 0.0, 0.0
+        while t < end:
+            piece = later_piece(curves, drone, piece, t)
+            until = min(piece_until(curves, drone, piece, t), end)
+            fill_controls(curves, drone, piece, t, until, squash, controls)
+            for k in range(degree + 1):
+                x, y, z = point = load(controls, k, 0)
+                low = min(low[0], x), min(low[1], y), min(low[2], z)
+                high = max(high[0], x), max(high[1], y), max(high[2], z)
+                share = (t + (until - t) * k / max(degree, 1) - begin) / (end - begin)
+                astray = sub(point, advance(origin, travel, share))
+                lag, bend = max(lag, norm2(astray)), max(bend, norm2(cross(astray, travel)))
+            t = until
+        store(paths, drone, ORIGIN, origin)
+        store(paths, drone, TRAVEL, travel)
+        store(paths, drone, LOW, low)
+        store(paths, drone, HIGH, high)
+        paths[drone, BEND] = np.sqrt(bend / max(norm2(travel), 1e-300))
+        paths[drone, LAG] = np.sqrt(lag)
+
+
+@kernel
+def _search(
+    curves: Curves,
+    table: _Sorted,
+    epoch: tuple[float, float],
+    question: Question,
+    room: Room,
+    best: Floats,
+    rows: Floats,
+) -> int:
+    """Returns the number of meetings, which may be more than `rows` holds."""
+    paths, drones, count = table.paths, table.drones, 0
+    for tile in range(0, len(drones), TILE):
+        stop = min(tile + TILE, len(drones))
+        for i in range(stop - 1):
+            first, reach = max(tile, i + 1), max(best[DISTANCE], question.radius) + 1e-8
+            if paths[LOW + table.axis, first] > paths[HIGH + table.axis, i] + reach:
+                continue  # the paths are sorted on this axis, so all of the tile lies beyond
+            _flag_suspects(paths, i, first, stop, reach, table.suspect)
+            for j in range(first, stop):
+                if not (table.suspect[j - first] and _near_in_time(paths.T, i, j, reach)):
+                    continue
+                pair = drones[i], drones[j]
+                pieces = table.pieces[pair[0]], table.pieces[pair[1]]
+                enough = max(best[DISTANCE], question.radius + 1e-8)
+                least, when, start, end = search_pair(
+                    curves, pair, pieces, epoch, question, enough, room
+                )
+                if least < best[DISTANCE]:
+                    best[DISTANCE], best[TIME] = least, when
+                    best[FIRST], best[SECOND] = pair
+                if start <= end:
+                    if count < len(rows):
+                        store(rows, count, DISTANCE, (least, float(pair[0]), float(pair[1])))
+                        store(rows, count, TIME, (when, start, end))
+                    count += 1
+    return count
+
+
+@kernel
+def _near_in_time(paths: Floats, i: int, j: int, reach: float) -> bool:
+    """False if steady flights along the two chords stay too far apart."""
+    offset = sub(load(paths, i, ORIGIN), load(paths, j, ORIGIN))
+    closing = sub(load(paths, i, TRAVEL), load(paths, j, TRAVEL))
+    least = nearest_to_origin(offset, advance(offset, closing, 1.0))[0]
+    return least <= (reach + paths[i, LAG] + paths[j, LAG]) ** 2
+
+
+@kernel
+def _flag_suspects(paths: Floats, i: int, first: int, stop: int, reach: float, out: Bools) -> None:
+    """Flag the paths that neither a box nor a plane parts from path i by `reach`."""
+    x, y, z = load(paths.T, i, ORIGIN)
+    dx, dy, dz = load(paths.T, i, TRAVEL)
+    low = advance(load(paths.T, i, LOW), (1.0, 1.0, 1.0), -reach)
+    high = advance(load(paths.T, i, HIGH), (1.0, 1.0, 1.0), reach)
+    slack = 1e-9 * norm((dx, dy, dz)) ** 4  # a normal of parallel chords is only noise
+    reach += paths[BEND, i]
     for slot in range(stop - first):
         j = np.uint64(first + slot)  # unsigned, so that the loop is vectorised
-        nx = dy * table[DZ, j] - dz * table[DY, j]
-        ny = dz * table[DX, j] - dx * table[DZ, j]
-        nz = dx * table[DY, j] - dy * table[DX, j]
-        apart = nx * (table[X, j] - x) + ny * (table[Y, j] - y) + nz * (table[Z, j] - z)
+        nx = dy * paths[TRAVEL + 2, j] - dz * paths[TRAVEL + 1, j]
+        ny = dz * paths[TRAVEL, j] - dx * paths[TRAVEL + 2, j]
+        nz = dx * paths[TRAVEL + 1, j] - dy * paths[TRAVEL, j]
+        apart = nx * (paths[0, j] - x) + ny * (paths[1, j] - y) + nz * (paths[2, j] - z)
         out[slot] = (
-            (apart * apart <= reach * reach * (nx * nx + ny * ny + nz * nz + slack))
-            & (table[BEGIN, j] <= end)
-            & (table[END, j] >= begin)
-            & (table[LOW, j] <= high[0])
-            & (table[LOW + 1, j] <= high[1])
-            & (table[LOW + 2, j] <= high[2])
-            & (table[HIGH, j] >= low[0])
-            & (table[HIGH + 1, j] >= low[1])
-            & (table[HIGH + 2, j] >= low[2])
+            (apart * apart <= (reach + paths[BEND, j]) ** 2 * (nx * nx + ny * ny + nz * nz + slack))
+            & (paths[LOW, j] <= high[0])
+            & (paths[LOW + 1, j] <= high[1])
+            & (paths[LOW + 2, j] <= high[2])
+            & (paths[HIGH, j] >= low[0])
+            & (paths[HIGH + 1, j] >= low[1])
+            & (paths[HIGH + 2, j] >= low[2])
         )
-
-
-@inlined
-def _shifted(coefficients: Floats, stage: int, phase: int, elapsed: float) -> tuple[Vec, Vec, Vec]:
-    """A phase's polynomial, counting from `elapsed` seconds into it."""
-    c = coefficients
-    constant = c[stage, phase, 0, 0], c[stage, phase, 0, 1], c[stage, phase, 0, 2]
-    linear = c[stage, phase, 1, 0], c[stage, phase, 1, 1], c[stage, phase, 1, 2]
-    square = c[stage, phase, 2, 0], c[stage, phase, 2, 1], c[stage, phase, 2, 2]
-    return _at((constant, linear, square), elapsed), advance(linear, square, 2 * elapsed), square
-
-
-@kernel
-def _at(polynomial: tuple[Vec, Vec, Vec], t: float) -> Vec:
-    return advance(polynomial[0], advance(polynomial[1], polynomial[2], t), t)
-
-
-@inlined
-def _least(
-    times: Floats, coefficients: Floats, i: int, j: int, least: float, stack: Floats
-) -> tuple[float, float]:
-    """The least distance between two stages and its time, if it is under `least`."""
-    when = 0.0
-    a = b = 0
-    while a <= PHASES and b <= PHASES:
-        begin, end = max(times[i, a], times[j, b]), min(times[i, a + 1], times[j, b + 1])
-        if begin < end:
-            ours = _shifted(coefficients, i, a, begin - times[i, a])
-            theirs = _shifted(coefficients, j, b, begin - times[j, b])
-            gap = sub(ours[0], theirs[0]), sub(ours[1], theirs[1]), sub(ours[2], theirs[2])
-            bend = norm(gap[2]) / 4  # the curve strays from a chord by bend x its time squared
-            stack[0, 0], stack[0, 1], size = 0.0, end - begin, 1
-            while size:
-                size -= 1
-                t0, t1 = stack[size, 0], stack[size, 1]
-                squared, share = nearest_to_origin(_at(gap, t0), _at(gap, t1))
-                sag = bend * (t1 - t0) ** 2
-                if math.sqrt(squared) - sag >= least:
-                    continue
-                t = t0 + share * (t1 - t0)
-                if norm(_at(gap, t)) < least:
-                    least, when = norm(_at(gap, t)), begin + t
-                if 2 * sag > PRECISION:
-                    stack[size, 1] = stack[size + 1, 0] = 0.5 * (t0 + t1)
-                    stack[size + 1, 1] = t1
-                    size += 2
-        if times[i, a + 1] < times[j, b + 1]:
-            a += 1
-        else:
-            b += 1
-    return least, when

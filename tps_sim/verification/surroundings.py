@@ -1,0 +1,116 @@
+"""How near each drone comes to the obstacles, and how far it leaves the airspace."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tps_sim.common.arrays import Floats, Ints
+from tps_sim.kernels.jit import inlined, kernel
+from tps_sim.kernels.vectors import Vec, cross, nearest_to_origin, sub
+from tps_sim.model.airspace import edge_from, make_bounds, outside_fence_by
+from tps_sim.model.obstacles import Obstacles, nearest_obstacle
+from tps_sim.model.settings.rules import Airspace
+from tps_sim.model.trajectories import Curves, Trajectories
+from tps_sim.verification.bezier import DEPTH, chord, fill_controls, halve, sag
+from tps_sim.verification.extremes import POSITION, Extremes, greatest, length
+
+PRECISION = 1e-8  # m
+
+
+class Brushes(NamedTuple):
+    """Each drone's least distance to an obstacle, when, and to which: -1 for none. Each is (n,)."""
+
+    distances: Floats
+    times: Floats
+    obstacles: Ints
+
+
+def obstacle_approaches(flown: Trajectories, obstacles: Obstacles, within: float) -> Brushes:
+    """From a drone's centre to the surface, and 0 inside. Only what is under `within` is sought."""
+    n = len(flown.names)
+    found = Brushes(np.full(n, float(within)), np.zeros(n), np.full(n, -1))
+    if len(obstacles.shapes):
+        _search_obstacles(flown.curves, obstacles, *_room(flown), found)
+    return found
+
+
+def excursions(flown: Trajectories, airspace: Airspace) -> Extremes:
+    """How far each drone gets outside the airspace, and 0 for one that stays inside."""
+    bounds = make_bounds(airspace)
+    found = greatest(
+        flown, POSITION, lambda p: length(p - p.clip(bounds.low, bounds.high)), PRECISION
+    )
+    if len(bounds.fence):
+        _search_fence(flown.curves, bounds.fence, *_room(flown), found)
+    return found
+
+
+def _room(flown: Trajectories) -> tuple[Floats, Floats]:
+    return np.empty((DEPTH + 1, *flown.coefficients.shape[1:])), np.empty((DEPTH + 1, 2))
+
+
+@inlined
+def _stack_piece(curves: Curves, drone: int, piece: int, stack: Floats, spans: Floats) -> None:
+    after = min(piece + 1, curves.first_piece[drone + 1] - 1)
+    spans[0, 0], spans[0, 1] = curves.begins[piece], curves.begins[after]
+    fill_controls(curves, drone, piece, spans[0, 0], spans[0, 1], 1.0, stack[0])
+
+
+@kernel
+def _search_obstacles(
+    curves: Curves, obstacles: Obstacles, stack: Floats, spans: Floats, found: Brushes
+) -> None:
+    for drone in range(len(found.times)):
+        for piece in range(curves.first_piece[drone], curves.first_piece[drone + 1]):
+            _stack_piece(curves, drone, piece, stack, spans)
+            top = 0
+            while top >= 0:
+                (begin, end), stray = chord(stack[top]), sag(stack[top])
+                least = found.distances[drone]
+                distance, share, which = nearest_obstacle(obstacles, begin, end, least + stray)
+                if which >= 0 and distance + stray < least:
+                    least = found.distances[drone] = distance + stray
+                    found.times[drone] = spans[top, 0] + share * (spans[top, 1] - spans[top, 0])
+                    found.obstacles[drone] = which
+                if which >= 0 and max(distance - stray, 0.0) < least - PRECISION and top < DEPTH:
+                    halve(stack, spans, top)
+                    top += 1
+                else:
+                    top -= 1
+
+
+@kernel
+def _search_fence(
+    curves: Curves, fence: Floats, stack: Floats, spans: Floats, found: Extremes
+) -> None:
+    for drone in range(len(found.times)):
+        for piece in range(curves.first_piece[drone], curves.first_piece[drone + 1]):
+            _stack_piece(curves, drone, piece, stack, spans)
+            top = 0
+            while top >= 0:
+                begin, end = chord(stack[top])
+                outside = outside_fence_by(fence, begin)
+                if outside > found.values[drone]:
+                    found.values[drone], found.times[drone] = outside, spans[top, 0]
+                most = _most_outside(fence, begin, end, outside < 0.0) + sag(stack[top])
+                if most > found.values[drone] + PRECISION and top < DEPTH:
+                    halve(stack, spans, top)
+                    top += 1
+                else:
+                    top -= 1
+
+
+@inlined
+def _most_outside(fence: Floats, begin: Vec, end: Vec, begins_inside: bool) -> float:
+    """A bound on how far outside a segment gets; negative if it keeps that far inside."""
+    farthest = nearest = math.inf  # squared: from the edge that stays nearest, and from any
+    for k in range(len(fence)):
+        (a, b), (c, d) = edge_from(fence, k, begin), edge_from(fence, k, end)
+        from_begin, from_end = nearest_to_origin(a, b)[0], nearest_to_origin(c, d)[0]
+        farthest = min(farthest, max(from_begin, from_end))
+        nearest = min(nearest, from_begin, from_end, nearest_to_origin(a, c)[0])
+        travel = sub(a, c)
+        if cross(a, b)[2] * cross(c, d)[2] < 0.0 > cross(a, travel)[2] * cross(b, travel)[2]:
+            nearest = 0.0  # the segment crosses this edge
+    return -math.sqrt(nearest) if begins_inside and nearest > 0.0 else math.sqrt(farthest)
