@@ -22,6 +22,7 @@ from tps_sim.formats.tables import Points
 from tps_sim.formats.yaml_reader import parse_yaml
 from tps_sim.model.plan import Plan
 from tps_sim.model.settings.base import Point
+from tps_sim.model.settings.fleet import Radio
 
 HEADER = ["duration"] + [f"{axis}^{power}" for axis in ("x", "y", "z", "yaw") for power in range(8)]
 MOST_PIECES = 31  # that a Crazyflie's trajectory memory holds
@@ -37,6 +38,8 @@ class _Entry(BaseModel):
 class _Version1(_Entry):
     id: str
     initialPosition: Point
+    channel: int | None = None
+    type: str | None = None
 
 
 class _Switch(_Entry):
@@ -45,29 +48,35 @@ class _Switch(_Entry):
 
 class _Version2(_Entry):
     initial_position: Point
+    uri: str | None = None
+    type: str | None = None
 
 
 def read_crazyflies(path: Path, encoding: str | None = None) -> Points:
     """The enabled drones. Version 1's are named as it names them: cf and the id."""
     document = parse_yaml(read_text(path, encoding), str(path))
-    found: list[tuple[str, Any]] = []
+    found: list[tuple[str, Point, Radio]] = []
     if isinstance(document, dict) and isinstance(document.get("robots"), dict):
         for name, robot in document["robots"].items():
             place = f"robots.{name}"
             if validated(_Switch, robot, place, path).enabled:
-                found.append((name, validated(_Version2, robot, place, path).initial_position))
+                new = validated(_Version2, robot, place, path)
+                found.append((str(name), new.initial_position, Radio(uri=new.uri, type=new.type)))
     elif isinstance(document, dict) and isinstance(document.get("crazyflies"), list):
         for k, entry in enumerate(document["crazyflies"]):
-            drone = validated(_Version1, entry, f"crazyflies[{k}]", path)
-            found.append((f"cf{drone.id}", drone.initialPosition))
+            old = validated(_Version1, entry, f"crazyflies[{k}]", path)
+            number = int(old.id) if old.id.isdecimal() else None
+            radio = Radio(id=number, channel=old.channel, type=old.type)
+            found.append((f"cf{old.id}", old.initialPosition, radio))
     else:
         raise InputError(f"{path} is not a Crazyswarm file: it has neither robots nor crazyflies")
     if not found:
         raise InputError(f"{path} has no enabled drone")
-    name, times = Counter(name for name, _ in found).most_common(1)[0]
+    names, positions, radios = map(list, zip(*found, strict=True))
+    name, times = Counter(names).most_common(1)[0]
     if times > 1:
         raise InputError(f"{path}: the id of {name} is given {times} times")
-    return Points(np.array([position for _, position in found]), [name for name, _ in found])
+    return Points(np.array(positions), names, radios)
 
 
 def read_trajectory(path: Path) -> tuple[Floats, Floats]:
