@@ -15,6 +15,7 @@ MOST_FRAMES, MOST_DRONES = 900, 10_000
 def replay_data(result: FlightResult) -> dict[str, Any]:
     """The closest approach is always a frame, and its drones are always shown."""
     summary, log, playback = result.summary, result.log, Playback(result)
+    paths = result.show.trajectories
     spread = (
         np.linspace(0, summary.drones - 1, min(summary.drones, MOST_DRONES)).round().astype(int)
     )
@@ -28,9 +29,9 @@ def replay_data(result: FlightResult) -> dict[str, Any]:
     index = {drone: k for k, drone in enumerate(shown.tolist())}
     return {
         "times": times.tolist(),
-        "names": [result.plan.names[drone] for drone in shown],
+        "names": [paths.names[drone] for drone in shown],
         "positions": _packed(np.array([moment.position[shown] for moment in moments])),
-        "targets": _packed(result.plan.targets[shown]),
+        "targets": _packed(paths.targets[shown]),
         "pairs": [[index.get(drone, -1) for drone in m.pair] if m.pair else None for m in moments],
         "separations": [moment.separation if moment.pair else None for moment in moments],
         "closestTime": summary.closest_time,

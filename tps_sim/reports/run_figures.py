@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from tps_sim.model.plan import Plan
 from tps_sim.model.profile import DEPART, DURATION
 from tps_sim.model.results import FlightResult
 from tps_sim.reports.style import AMBER, BLUE, GREY, RED, blank, labelled, legend_above
@@ -65,8 +66,8 @@ def tracking(result: FlightResult) -> Figure:
     return figure
 
 
-def schedule(result: FlightResult) -> Figure:
-    plan, n = result.plan, len(result.plan.names)
+def schedule(plan: Plan) -> Figure:
+    n = len(plan.names)
     legs, counts = plan.leg_table, np.diff(plan.first_leg)
     first = np.full(n, np.inf)
     first[counts > 0] = legs[plan.first_leg[:-1][counts > 0], DEPART]
@@ -77,7 +78,7 @@ def schedule(result: FlightResult) -> Figure:
     axes = labelled(figure.subplots(), "Time (s)", "Drones, in order of departure" if n > 8 else "")
     thickness = min(max(0.7 * (height - 0.9) * 72 / n, 0.6), 12)
     owner = np.repeat(np.arange(n), counts)
-    stats = result.summary.plan
+    stats = plan.stats
     detoured = np.isin(owner, [detour.drone for detour in stats.detoured] if stats else [])
     axes.hlines(row[counts > 0], 0, first[counts > 0], "#cfd5dc", linewidth=thickness)
     kinds = [("Start delay", "#cfd5dc"), ("Flying", BLUE), ("Flying, with a detour", AMBER)]

@@ -10,7 +10,9 @@ from tps_sim.reports.replay import replay_data
 
 def write_run_report(result: FlightResult, folder: Path) -> None:
     summary = result.summary
-    figures = {"tracking": run_figures.tracking(result), "schedule": run_figures.schedule(result)}
+    figures = {"tracking": run_figures.tracking(result)}
+    if result.plan:
+        figures["schedule"] = run_figures.schedule(result.plan)
     if summary.min_separation is not None:
         figures["separation"] = run_figures.separation(result)
     write_page(

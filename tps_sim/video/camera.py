@@ -46,9 +46,10 @@ class Director:
 
     def __init__(self, result: FlightResult, camera: Camera, aspect: float) -> None:
         self._camera, self._aspect, self._playback = camera, aspect, Playback(result)
-        plan, self._pair = result.plan, list(result.summary.closest_pair or ())
+        paths, summary = result.show.trajectories, result.summary
+        self._pair = list(summary.closest_pair or ())
         self._nearest = max(
-            3.5 * plan.r_col * plan.safety_factor, 6 * result.summary.scenario["vehicle"]["arm"]
+            3.5 * summary.r_col * summary.safety_factor, 6 * summary.scenario["vehicle"]["arm"]
         )
         self._times = np.linspace(result.log.t[0], result.log.t[-1], KEYFRAMES)
         self._yaw = YAW
@@ -57,17 +58,17 @@ class Director:
             self._yaw = _from_the_side(second - first)
             return
         if camera is Camera.overview:
-            travel = (plan.targets - plan.starts).mean(axis=0)[:2]
-            if np.linalg.norm(travel) > np.ptp(plan.starts, axis=0).max():
+            travel = (paths.targets - paths.starts).mean(axis=0)[:2]
+            if np.linalg.norm(travel) > np.ptp(paths.starts, axis=0).max():
                 self._yaw = _from_the_side(travel)
-            everywhere = np.vstack([plan.starts, plan.legs[:, :3]])
+            everywhere = paths.coefficients[:, 0]
             self._track = np.tile(self._framing(everywhere, 0.0), (KEYFRAMES, 1))
             return
         width = 0.6 / (self._times[1] - self._times[0])  # of the smoothing, in keyframes
-        track = np.array([self._framing(plan.at(t).position, t) for t in self._times])
+        track = np.array([self._framing(paths.at(t).position, t) for t in self._times])
         focus = gaussian_filter1d(track[:, :3], width / 2, axis=0, mode="nearest")
         distance = [
-            self._distance(plan.at(t).position - f, t)
+            self._distance(paths.at(t).position - f, t)
             for t, f in zip(self._times, focus, strict=True)
         ]
         widest = maximum_filter1d(distance, int(4 * width) | 1, mode="nearest")

@@ -18,7 +18,7 @@ import numpy as np
 from tps_sim.common.arrays import Floats
 from tps_sim.common.quiet import pybullet, silenced
 from tps_sim.errors import InputError
-from tps_sim.model.plan import Plan
+from tps_sim.model.show import Show
 from tps_sim.model.state import ROTOR_X, ROTOR_Y
 from tps_sim.model.vehicle import Vehicle
 
@@ -45,9 +45,11 @@ def check_display() -> None:
 class LiveView:
     """The camera follows the flock; the mouse turns and zooms it. Closing the window flies on."""
 
-    def __init__(self, plan: Plan, vehicle: Vehicle) -> None:
+    def __init__(self, show: Show, vehicle: Vehicle) -> None:
         check_display()
-        p, self._plan = pybullet(), plan
+        assert show.criteria
+        p, self._paths, self._r_col = pybullet(), show.trajectories, show.criteria.r_col
+        starts = self._paths.starts
         with silenced():
             self._client = p.connect(p.GUI, options="--width=1280 --height=720")
         self._call("configureDebugVisualizer", p.COV_ENABLE_GUI, 0)
@@ -55,11 +57,11 @@ class LiveView:
         self._call("configureDebugVisualizer", p.COV_ENABLE_RENDERING, 0)
         self._ground(vehicle.span)
         shape = self._drone_shape(vehicle)
-        self._bodies = [self._call("createMultiBody", 0, -1, shape, start) for start in plan.starts]
+        self._bodies = [self._call("createMultiBody", 0, -1, shape, start) for start in starts]
         for body in self._bodies:
             self._paint(body, BLUE)
-        self._fit = self._fitting_distance(plan.starts)
-        self._call("resetDebugVisualizerCamera", self._fit, -22, -20, plan.starts.mean(axis=0))
+        self._fit = self._fitting_distance(starts)
+        self._call("resetDebugVisualizerCamera", self._fit, -22, -20, starts.mean(axis=0))
         self._call("configureDebugVisualizer", p.COV_ENABLE_RENDERING, 1)
         self._marked: Mapping[int, tuple[float, ...]] = {}
         self._began: float | None = None
@@ -104,7 +106,7 @@ class LiveView:
             self._call(
                 "resetBasePositionAndOrientation", self._bodies[k], position[k], quaternion[k]
             )
-        marked = {k: RED if distance <= self._plan.r_col else AMBER for k in pair if k >= 0}
+        marked = {k: RED if distance <= self._r_col else AMBER for k in pair if k >= 0}
         for k in {*self._marked, *marked}:
             if marked.get(k) != self._marked.get(k):
                 self._paint(self._bodies[k], marked.get(k, BLUE))
@@ -125,10 +127,10 @@ class LiveView:
 
     def _fitting_distance(self, position: Floats) -> float:
         radius = np.linalg.norm(position - position.mean(axis=0), axis=1).max()
-        return float(max(1.4 * radius, 4 * self._plan.r_col))
+        return float(max(1.4 * radius, 4 * self._r_col))
 
     def _ground(self, span: float) -> None:
-        reach = 20 + 2 * float(abs(np.vstack([self._plan.starts, self._plan.legs[:, :3]])).max())
+        reach = 20 + 2 * float(abs(self._paths.coefficients[:, 0]).max())
         slab = self._call(
             "createVisualShape",
             pybullet().GEOM_BOX,

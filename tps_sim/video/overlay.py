@@ -26,7 +26,8 @@ class Overlay:
     """Lengths are in pixels of a 720p frame; a small frame gets them a little larger."""
 
     def __init__(self, result: FlightResult, size: tuple[int, int], speed: float) -> None:
-        self._summary, self._names, self._speed = result.summary, result.plan.names, speed
+        self._summary, self._speed = result.summary, speed
+        self._names = result.show.trajectories.names
         unit = min(size[1], size[0] * 9 / 16) / 720
         self._unit = unit if unit >= 1 else min(unit**0.6, size[0] / 900)
         self._right, self._bottom = size[0] / self._unit - 24, size[1] / self._unit - 20

@@ -9,13 +9,12 @@ from scipy.spatial.transform import Rotation
 
 from tps_sim.common.arrays import Floats
 from tps_sim.common.validation import validated
-from tps_sim.model.profile import DEPART, DURATION
 from tps_sim.model.results import FlightResult
 from tps_sim.model.state import ROTOR_X, ROTOR_Y
 from tps_sim.model.vehicle import Vehicle
 from tps_sim.video.camera import PITCH, TAN_HALF_VIEW, View
 from tps_sim.video.overlay import Overlay, alarm_colour
-from tps_sim.video.playback import Moment, Playback
+from tps_sim.video.playback import Moment, Playback, Stops
 
 OVERSAMPLING = 2  # Pillow does not smooth edges, so frames are drawn larger and reduced
 SKY, HORIZON, GROUND, GRID = (14, 22, 40), (52, 76, 116), (28, 42, 62), (140, 170, 210)
@@ -27,6 +26,8 @@ RING = np.linspace(0, 2 * np.pi, 13)
 class Painter:
     def __init__(self, result: FlightResult, size: tuple[int, int], speed: float) -> None:
         self._result, self._playback = result, Playback(result)
+        self._paths = result.show.trajectories
+        self._stops = Stops(self._paths)
         self._overlay = Overlay(result, size, speed)
         self._width, self._height = (side * OVERSAMPLING for side in size)
         self._unit = min(self._height, self._width * 9 / 16) / 720  # one pixel of a 720p frame
@@ -52,7 +53,7 @@ class Painter:
         size = self._span * enlargement
         square = self._ground(pen, view)
         self._rings(pen, view, moment.position * [1, 1, 0], 0.45 * size, shadows=True)
-        self._rings(pen, view, self._next_stops(t), 0.6 * size, shadows=False)
+        self._rings(pen, view, self._stops.after(t), 0.6 * size, shadows=False)
         self._trails(pen, view, t)
         self._drones(pen, view, moment, enlargement)
         self._mark_pair(pen, view, moment, size)
@@ -63,19 +64,10 @@ class Painter:
     def _enlargement(self, view: View, t: float) -> float:
         """Large enough to look like drones, but not so large that they hide each other."""
         pixels_a_metre = self._focal / view.distance
-        extent = np.linalg.norm(np.ptp(self._result.plan.at(t).position, axis=0)) or math.inf
+        extent = np.linalg.norm(np.ptp(self._paths.at(t).position, axis=0)) or math.inf
         crowded = 0.7 * extent * pixels_a_metre / math.sqrt(self._result.summary.drones)
         size = min(self._least_size, max(crowded, 0.35 * self._least_size))
         return float(max(1.0, size / (pixels_a_metre * self._span)))
-
-    def _next_stops(self, t: float) -> Floats:
-        """Where each drone is flying to, or will fly to next, or has ended."""
-        plan = self._result.plan
-        done = np.append(0, np.cumsum(plan.leg_table[:, DEPART] + plan.leg_table[:, DURATION] < t))
-        leg = plan.first_leg[:-1] + np.diff(done[plan.first_leg])
-        stops, more = plan.targets.copy(), leg < plan.first_leg[1:]
-        stops[more] = plan.legs[leg[more], :3]
-        return stops
 
     def _backdrop(self) -> Image.Image:
         horizon = MIDDLE * self._height - self._focal * math.tan(PITCH)

@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 from tps_sim.common.arrays import Floats
 from tps_sim.model.results import FlightResult
+from tps_sim.model.trajectories import Trajectories
 
 
 class Moment(NamedTuple):
@@ -19,17 +20,18 @@ class Moment(NamedTuple):
 
 
 class Playback:
-    """It interpolates the tracking error and adds the exact plan, so a thinned log still curves."""
+    """It interpolates the tracking error and adds the reference, so a thinned log still curves."""
 
     def __init__(self, result: FlightResult) -> None:
-        self._plan, self._log = result.plan, result.log
+        self._paths, self._log = result.show.trajectories, result.log
+        self._r_col = result.summary.r_col
         self._least = np.minimum.accumulate(result.log.separation)
 
     def positions(self, t: float) -> Floats:
         log, (k, share) = self._log, self._between(t)
         errors = log.position[k - 1 : k + 1] - log.reference[k - 1 : k + 1]
         return (
-            self._plan.at(max(t, log.t[0])).position + errors[0] + share * (errors[1] - errors[0])
+            self._paths.at(max(t, log.t[0])).position + errors[0] + share * (errors[1] - errors[0])
         )
 
     def at(self, t: float, since: float) -> Moment:
@@ -41,7 +43,7 @@ class Playback:
         first, last = np.searchsorted(log.t, since) + 1, np.searchsorted(log.t, t, side="right")
         if first < last:
             worst = first + np.argmin(log.separation[first:last])
-            if log.separation[worst] <= self._plan.r_col < separation:
+            if log.separation[worst] <= self._r_col < separation:
                 pair, separation = tuple(log.separation_pair[worst].tolist()), log.separation[worst]
         least = min(separation, self._least[max(int(last) - 1, 0)])
         return Moment(
@@ -52,6 +54,22 @@ class Playback:
         times = self._log.t
         k = int(np.clip(np.searchsorted(times, t), 1, len(times) - 1))
         return k, float(np.clip((t - times[k - 1]) / (times[k] - times[k - 1]), 0, 1))
+
+
+class Stops:
+    """The places where drones come to rest."""
+
+    def __init__(self, paths: Trajectories) -> None:
+        resting = ~paths.coefficients[:, 1:].any(axis=(1, 2))
+        arrives = resting & ~np.roll(resting, 1)
+        arrives[paths.first_piece[1:] - 1] = True
+        self._times, self._places = paths.begins[arrives], paths.coefficients[arrives, 0]
+        self._first = np.append(0, np.cumsum(arrives))[paths.first_piece]
+
+    def after(self, t: float) -> Floats:
+        """Where each drone is flying to, or will fly to next, or has ended."""
+        passed = np.diff(np.append(0, np.cumsum(self._times < t))[self._first])
+        return self._places[np.minimum(self._first[:-1] + passed, self._first[1:] - 1)]
 
 
 def _closest(position: Floats) -> tuple[tuple[int, int] | None, float]:
