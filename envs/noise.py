@@ -1,17 +1,82 @@
 """Random numbers that are a function of a key and counters.
 
 They need no generator, so they do not depend on the engine, on threads or on the order of calls.
+
+A seed's numbers can be redrawn in part, any number of times. A redraw with share q gives each tick
+of a noise new numbers with the chance q. A number that holds for the whole flight, or that a noise
+begins with, keeps 1 - q of its value and gets the rest of its variance anew. Neither changes how
+the numbers are distributed, so a search can walk from one flight to a like one, and on to a rare.
 """
 
 import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
+from tps_sim.common.arrays import Floats, Ints
 from tps_sim.kernels.jit import inlined, kernel
 
-GUSTS, SENSORS, BUILD, CLOCKS = range(4)  # independent streams of one seed
+GUSTS, SENSORS, BUILD, CLOCKS, FORCES = range(5)  # independent streams of one seed
+
+Redraws = tuple[tuple[int, float], ...]  # each one's salt and share, in order
 
 
+class Part(NamedTuple):
+    """Some drones, to be flown with the numbers that they have among all `flock` drones."""
+
+    drones: Ints
+    flock: int
+
+
+class Noise(NamedTuple):
+    """A stream of numbers in time, as kernels take it. `drones` has each row's number."""
+
+    key: int
+    drones: Ints
+    salts: Ints
+    shares: Floats
+
+
+@dataclass(frozen=True)
+class Draws:
+    """All the random numbers of one flight of `count` drones, which may be `part` of a flock."""
+
+    seed: int
+    count: int
+    redraws: Redraws = ()
+    part: Part | None = None
+
+    def fixed(self, stream: int, *shape: int) -> Floats:
+        """Standard normal numbers that hold for the whole flight, (count, *shape)."""
+        numbers = self.fixed_in_flock(stream, *shape)
+        return numbers[self.part.drones] if self.part else numbers.copy()
+
+    def fixed_in_flock(self, stream: int, *shape: int) -> Floats:
+        """`fixed`, also of the drones that a part leaves out. Not to be written to."""
+        size = (self.part.flock if self.part else self.count, *shape)
+        numbers = _normal_table((stream, self.seed), size)
+        for salt, share in self.redraws:
+            fresh = _normal_table((stream, self.seed, salt + 1), size)
+            numbers = (1 - share) * numbers + math.sqrt(share * (2 - share)) * fresh
+        return numbers
+
+    def noise(self, stream: int) -> Noise:
+        return Noise(
+            stream_key(self.seed, stream),
+            np.array(self.part.drones, np.int64) if self.part else np.arange(self.count),
+            np.array([salt for salt, _ in self.redraws], np.int64),
+            np.array([share for _, share in self.redraws], float),
+        )
+
+
+@lru_cache(maxsize=256)  # a search flies the same seed and salts many times over
+def _normal_table(entropy: tuple[int, ...], size: tuple[int, ...]) -> Floats:
+    return np.random.default_rng(entropy).normal(size=size)
+
+
+@lru_cache(maxsize=256)
 def stream_key(seed: int, stream: int) -> int:
     return int(generator(seed, stream).integers(2**63))
 
@@ -33,6 +98,35 @@ def mix(key: int, counter: int) -> int:
 def uniform(key: int, counter: int) -> float:
     """Strictly between 0 and 1."""
     return ((mix(key, counter) & (2**52 - 1)) + 0.5) * 2.0**-52
+
+
+@kernel
+def tick_key(noise: Noise, tick: int) -> int:
+    """The key of all that a noise draws at one tick: from the last redraw that chose the tick."""
+    key = mix(noise.key, tick)
+    for k in range(len(noise.salts) - 1, -1, -1):
+        salted = mix(key, -2 - noise.salts[k])  # no other counter is below -1
+        if uniform(salted, -1) < noise.shares[k]:
+            return salted
+    return key
+
+
+@inlined
+def tick_normals(noise: Noise, first: bool, key: int, counter: int) -> tuple[float, float]:
+    """`normals`, for a key made from `tick_key`. `first` is for the tick that begins the noise."""
+    if first:
+        return _first_normals(noise, key, counter)
+    return normals(key, counter)
+
+
+@kernel
+def _first_normals(noise: Noise, key: int, counter: int) -> tuple[float, float]:
+    u, v = normals(key, counter)
+    for k in range(len(noise.salts)):
+        share, fresh = noise.shares[k], normals(mix(key, -2 - noise.salts[k]), counter)
+        kept, added = 1.0 - share, math.sqrt(share * (2.0 - share))
+        u, v = kept * u + added * fresh[0], kept * v + added * fresh[1]
+    return u, v
 
 
 @kernel
