@@ -4,7 +4,7 @@ from tps_sim.errors import InputError
 
 MAX_DRONES = 200_000
 MAX_CONFLICTS = 60_000_000  # pairs of paths within SF x R_col; about 3 GB
-MAX_COORDINATE = 1e6  # m from the origin; doubles still resolve a nanometre there
+MAX_COORDINATE = 1e8  # m from the origin: room for UTM; doubles still resolve 15 nm there
 MAX_FLIGHT_SECONDS = 7_200.0  # of one flown, exported or checked flight
 MAX_SWEEP_TRIALS = 1_000_000  # over all rows
 MAX_FILE_BYTES = 64 * 2**20  # a scenario or a point table

@@ -15,7 +15,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def point_text(point: Iterable[float]) -> str:
-    return f"({', '.join(f'{value:g}' for value in point)})"
+    return f"({', '.join(f'{round(value, 6) + 0.0:.10g}' for value in point)})"
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
