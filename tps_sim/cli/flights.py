@@ -1,5 +1,6 @@
 """The commands that lead to one flight."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +8,7 @@ import typer
 
 from tps_sim.cli import filming as film
 from tps_sim.cli import options as opt
-from tps_sim.cli.terminal import progress_bar, say_answer, say_facts, say_json, working
+from tps_sim.cli.terminal import progress_bar, say_answer, say_facts, say_json, warn, working
 from tps_sim.common.text import counted, suggestion
 from tps_sim.errors import InputError
 
@@ -35,23 +36,32 @@ def plan(
     out: opt.Out = None,
     seed: opt.Seed = None,
     sf: opt.SafetyFactor = None,
+    r_col: opt.RCol = None,
+    obstacles: opt.Obstacles = None,
     settings: opt.Settings = None,
     as_json: opt.AsJson = False,
 ) -> None:
     """Plan a scenario, verify the plan, and write plan.json."""
     import tps_sim
+    from tps_sim.flight.advice import plan_warnings
+    from tps_sim.flight.demands import peak_speeds
     from tps_sim.formats import stored
     from tps_sim.formats.atomic import atomic_files
-    from tps_sim.reports.wording import plan_facts
+    from tps_sim.reports.wording import plan_facts, speed_facts
 
-    source, overrides = opt.source_and_overrides(scenario, starts, targets, settings, seed, sf)
+    source, overrides = opt.source_and_overrides(
+        scenario, starts, targets, settings, seed, sf, r_col=r_col, obstacles=obstacles
+    )
     with working():
         loaded = tps_sim.load_scenario(source, overrides=overrides)
         folder = _run_folder(out, loaded.name)
         with progress_bar("Planning"):
             planned = tps_sim.plan(loaded)
+        warnings = plan_warnings(planned.show, loaded)
+        for warning in warnings:
+            warn(warning)
         with atomic_files(folder, stored.RUN_FILES) as scratch:
-            stored.write_plan(planned, scratch / stored.PLAN)
+            stored.write_plan(planned, scratch / stored.PLAN, warnings)
     assert planned.stats
     if as_json:
         say_json(planned.stats)
@@ -60,7 +70,13 @@ def plan(
     say_answer(
         f"Planned {drones}: no two references come within SF x R_col = {clearance:.4g} m.", True
     )
-    say_facts([*plan_facts(planned.stats), ("Plan", str(folder / stored.PLAN))])
+    say_facts(
+        [
+            *plan_facts(planned.stats),
+            *speed_facts(peak_speeds(planned.show)),
+            ("Plan", str(folder / stored.PLAN)),
+        ]
+    )
 
 
 def run(
@@ -70,6 +86,10 @@ def run(
     out: opt.Out = None,
     seed: opt.Seed = None,
     sf: opt.SafetyFactor = None,
+    r_col: opt.RCol = None,
+    relative: opt.Relative = False,
+    hover: opt.Hover = None,
+    obstacles: opt.Obstacles = None,
     settings: opt.Settings = None,
     engine: opt.Engine = opt.EngineName.pybullet,
     physics: opt.Physics = None,
@@ -84,17 +104,26 @@ def run(
     speed: film.VideoSpeed = None,
     as_json: opt.AsJson = False,
 ) -> None:
-    """Plan a scenario, fly it, and report the real separations."""
+    """Plan a scenario or read a show, fly it, and report the real separations."""
     import tps_sim
     from tps_sim.flight.setup import as_flown
     from tps_sim.formats import stored
     from tps_sim.formats.atomic import atomic_files
     from tps_sim.reports.run_page import write_run_report
     from tps_sim.reports.wording import run_facts, verdict_sentence
-    from tps_sim.video.render import write_video
 
     source, overrides = opt.source_and_overrides(
-        scenario, starts, targets, settings, seed, sf, physics
+        scenario,
+        starts,
+        targets,
+        settings,
+        seed,
+        sf,
+        physics,
+        r_col=r_col,
+        relative=relative,
+        hover=hover,
+        obstacles=obstacles,
     )
     filming = film.video_settings(gif, camera, size, fps, speed)
     if not (video or gif) and (camera, size, fps, speed) != (None,) * 4:
@@ -103,8 +132,8 @@ def run(
         loaded = tps_sim.load_scenario(source, overrides=overrides)
         as_flown(loaded, engine.value)  # refuse before planning
         folder = _run_folder(out, loaded.name)
-        with progress_bar("Planning"):
-            planned = tps_sim.plan(loaded)
+        with progress_bar("Reading the show" if loaded.show else "Planning"):
+            planned = tps_sim.load_show(loaded) if loaded.show else tps_sim.plan(loaded)
         with progress_bar("Flying") as progress:
             result = tps_sim.fly(loaded, planned, engine.value, gui=gui, progress=progress)
         with progress_bar("Writing the report"), atomic_files(folder, stored.RUN_FILES) as scratch:
@@ -112,10 +141,14 @@ def run(
             write_run_report(result, scratch)
         written = [("Results", str(folder)), ("Report", str(folder / stored.REPORT))]
         if video or gif:
+            from tps_sim.video.render import write_video
+
             written.append(("Video", str(folder / filming.file_name)))
             with progress_bar("Drawing the video") as progress:
                 write_video(result, folder / filming.file_name, filming, progress)
     summary = result.summary
+    if summary.verdict != "safe":
+        written.append(("To learn why", shlex.join(["tps-sim", "explain", str(folder)])))
     if as_json:
         say_json(summary)
     else:

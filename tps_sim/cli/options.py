@@ -23,7 +23,7 @@ ScenarioName = Annotated[
     str | None,
     typer.Argument(
         metavar="SCENARIO",
-        help="A built-in's name, a scenario file, a mission JSON or a summary.json.",
+        help="A built-in's name, a scenario file, a mission JSON, a summary.json, or a show.",
     ),
 ]
 Starts = Annotated[
@@ -38,6 +38,21 @@ SafetyFactor = Annotated[
 Settings = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Change a setting, such as world.wind.speed=5."),
+]
+RCol = Annotated[
+    float | None, Option("--r-col", help="The collision radius in metres; a show needs one.")
+]
+Relative = Annotated[
+    bool, Option("--relative", help="Start each trajectory of a show above its drone's pad.")
+]
+Hover = Annotated[
+    float | None, Option(help="With --relative, how far above the pad, in metres; by default 1.")
+]
+Obstacles = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE", help="A world CSV or an OctoMap .bt; replaces the scenario's obstacles."
+    ),
 ]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 Engine = Annotated[EngineName, Option(help="What flies the drones.")]
@@ -58,13 +73,19 @@ def source_and_overrides(
     seed: int | None,
     safety_factor: float | None = None,
     physics: str | None = None,
+    *,
+    r_col: float | None = None,
+    relative: bool = False,
+    hover: float | None = None,
+    obstacles: Path | None = None,
 ) -> tuple[str | dict[str, Any], dict[str, Any]]:
     """What `load_scenario` takes."""
     from tps_sim.formats.yaml_reader import parse_yaml
 
-    overrides: dict[str, Any] = {
-        key: str(path) for key, path in (("starts", starts), ("targets", targets)) if path
-    }
+    if hover is not None and not relative:
+        raise InputError("--hover needs --relative")
+    files = {"starts": starts, "targets": targets, "obstacles": obstacles}
+    overrides: dict[str, Any] = {key: str(path) for key, path in files.items() if path}
     for setting in settings or []:
         key, text = key_and_value(setting, "--set", "world.wind.speed=5")
         overrides.pop(key, None)  # the last word counts, in its own turn
@@ -73,9 +94,13 @@ def source_and_overrides(
         "seed": seed,
         "safety.safety_factor": safety_factor,
         "simulation.aviary_physics": physics,
+        "safety.r_col": r_col,
+        "show.relative": relative or None,
+        "show.hover": hover,
     }
     overrides |= {key: value for key, value in flags.items() if value is not None}
-    if scenario is None and not {"starts", "targets"} <= {key.split(".")[0] for key in overrides}:
+    given = {key.split(".")[0] for key in overrides}
+    if scenario is None and not ({"starts", "targets"} <= given or "show" in given):
         raise InputError("give a SCENARIO, or both --starts and --targets; see `tps-sim scenarios`")
     return {} if scenario is None else scenario, overrides
 

@@ -10,22 +10,21 @@ from typing import Protocol
 from joblib import cpu_count
 
 from tps_sim.common.arrays import Floats, Progress
-from tps_sim.common.versions import versions
 from tps_sim.controllers.pid import PID
-from tps_sim.errors import InputError
 from tps_sim.flight.advice import warnings_for
 from tps_sim.flight.fused import FusedFlight
+from tps_sim.flight.judging import as_judged
 from tps_sim.flight.recorder import Recorder
 from tps_sim.flight.setup import Engine, Setup, as_flown, controller_for, set_up
 from tps_sim.flight.stepped import SteppedFlight
+from tps_sim.flight.summary import summed_up
 from tps_sim.kernels.jit import compile_seconds
-from tps_sim.model.findings import Findings
 from tps_sim.model.plan import Plan
-from tps_sim.model.results import FlightResult, Summary
+from tps_sim.model.results import FlightResult
+from tps_sim.model.show import Show
 from tps_sim.monitoring.health import unarrived
 from tps_sim.monitoring.monitor import Lent
 from tps_sim.scenarios.schema import Scenario
-from tps_sim.verification.approaches import closest_approach
 
 SETTLE = 2.0  # s flown after the plan's end
 PATIENCE = 10.0  # s after the plan's end that a drone has to arrive
@@ -56,24 +55,26 @@ class Observer(Protocol):
     def close(self) -> None: ...
 
 
-def fly_plan(
+def fly_show(
     scenario: Scenario,
-    plan: Plan,
+    given: Plan | Show,
     engine: Engine,
-    observer: Callable[[], Observer] | None = None,
+    observer: Callable[[Show], Observer] | None = None,
     progress: Progress | None = None,
 ) -> FlightResult:
     """`observer` is called once the settings are found sound."""
     scenario = as_flown(scenario, engine)
-    _check_fit(scenario, plan)
-    setup = set_up(scenario, plan)
-    warnings = warnings_for(scenario, plan)
+    plan, show = given if isinstance(given, Plan) else None, as_judged(scenario, given)
+    setup = set_up(scenario, show)
+    warnings = warnings_for(scenario, show)
     for warning in warnings:
         logging.getLogger("tps_sim").warning(warning)
     rate, first_step = setup.rate, setup.first_step
-    recorder = Recorder(plan, rate, scenario.simulation.log_rate, _steps_until(setup, PATIENCE))
+    recorder = Recorder(
+        show.trajectories, rate, scenario.simulation.log_rate, _steps_until(setup, PATIENCE)
+    )
     with ExitStack() as stack:
-        view = stack.enter_context(closing(observer())) if observer else None
+        view = stack.enter_context(closing(observer(show))) if observer else None
         flight = stack.enter_context(closing(take_off(setup, engine, cpu_count())))
 
         def sample(steps: int) -> None:
@@ -88,20 +89,17 @@ def fly_plan(
         began, compiling = time.perf_counter(), compile_seconds()
         steps = fly_out(setup, flight, recorder.stride, sample)
         seconds = time.perf_counter() - began - (compile_seconds() - compiling)
-    summary = _summary(setup.monitor.findings(), scenario, plan, engine, seconds, steps, warnings)
-    return FlightResult(plan, summary, recorder.log(), plan.show)
-
-
-def _check_fit(scenario: Scenario, plan: Plan) -> None:
-    if len(plan.starts) != len(scenario.starts):
-        raise InputError(
-            f"the plan has {len(plan.starts)} drones, the scenario {len(scenario.starts)}"
-        )
-    if "r_col" in scenario.safety.model_fields_set and scenario.safety.r_col > plan.r_col:
-        raise InputError(
-            f"the scenario's R_col is {scenario.safety.r_col:g} m, but the plan was made for "
-            f"{plan.r_col:g} m and would be judged by that; plan the scenario again"
-        )
+    summary = summed_up(
+        setup.monitor.findings(),
+        scenario,
+        show,
+        plan and plan.stats,
+        engine=engine,
+        flight_seconds=seconds,
+        drone_steps=steps * len(scenario.starts),
+        warnings=warnings,
+    )
+    return FlightResult(plan, summary, recorder.log(), show)
 
 
 def take_off(setup: Setup, engine: Engine, threads: int = 1) -> Flight:
@@ -136,34 +134,3 @@ def fly_out(
 
 def _steps_until(setup: Setup, after_due: float) -> int:
     return math.ceil((setup.due + after_due) * setup.rate) - setup.first_step
-
-
-def _summary(
-    findings: Findings,
-    scenario: Scenario,
-    plan: Plan,
-    engine: Engine,
-    seconds: float,
-    steps: int,
-    warnings: list[str],
-) -> Summary:
-    if plan.stats:
-        planned = plan.stats.planned_min_separation
-    else:
-        planned = approach.distance if (approach := closest_approach(plan.trajectories)) else None
-    clearance, used = plan.safety_factor * plan.r_col, None
-    if plan.safety_factor > 1 and findings.min_separation is not None:
-        used = (clearance - findings.min_separation) / (clearance - plan.r_col)
-    return Summary(
-        **dict(findings),
-        engine=engine,
-        safety_factor=plan.safety_factor,
-        planned_min_separation=planned,
-        margin_used=used,
-        flight_seconds=seconds,
-        drone_steps=steps * len(plan.starts),
-        warnings=warnings,
-        plan=plan.stats,
-        scenario=scenario.model_dump(mode="json"),
-        versions=versions(),
-    )

@@ -9,9 +9,8 @@ from tps_sim.kernels.columns import columns
 from tps_sim.kernels.jit import allocating
 from tps_sim.kernels.neighbours import copy_points
 from tps_sim.kernels.vectors import store
-from tps_sim.model.plan import Plan
 from tps_sim.model.results import FlightLog
-from tps_sim.model.trajectories import Curves, piece_at, reference_of
+from tps_sim.model.trajectories import Curves, Trajectories, piece_at, reference_of
 from tps_sim.monitoring.separation import Separation, make_separation, measure, take_lately
 
 MOST_SAMPLES = 3_000_000  # drones x samples: about 200 MB
@@ -20,7 +19,7 @@ MOST_SAMPLES = 3_000_000  # drones x samples: about 200 MB
 class Recorder:
     """Keeps every `stride`-th step of at most `most_steps`."""
 
-    def __init__(self, plan: Plan, rate: int, log_rate: float, most_steps: int) -> None:
+    def __init__(self, plan: Trajectories, rate: int, log_rate: float, most_steps: int) -> None:
         n = len(plan.starts)
         self._plan, self._rate = plan, rate
         self.stride = max(1, round(rate / log_rate), math.ceil(most_steps * n / MOST_SAMPLES))
@@ -41,8 +40,8 @@ class Recorder:
     def log(self) -> FlightLog:
         plan, steps, count = self._plan, np.array(self._steps), len(self._steps)
         reference, planned = np.empty((count, len(plan.starts), 3)), np.empty(count)
-        separation, pairs = make_separation(len(plan.starts), 0.0, 0.0, plan.r_col, 1.0)
-        curves = plan.trajectories.curves
+        separation, pairs = make_separation(len(plan.starts), 0.0, 0.0, 1.0, 1.0)
+        curves = plan.curves
         points = columns(plan.starts)  # as a flight's, so that `measure` is compiled once
         _follow_plan(curves, steps, self._rate, separation, pairs, points, reference, planned)
         return FlightLog(

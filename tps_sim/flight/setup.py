@@ -11,7 +11,9 @@ from tps_sim.controllers.protocol import Controller
 from tps_sim.envs.aviary import as_modelled
 from tps_sim.errors import InputError
 from tps_sim.flight.guidance import Guidance, make_guidance
+from tps_sim.flight.judging import as_judged
 from tps_sim.model.plan import Plan
+from tps_sim.model.show import Show
 from tps_sim.monitoring.monitor import Monitor, default_tolerance
 from tps_sim.scenarios.schema import Scenario
 
@@ -58,25 +60,29 @@ class Setup:
     monitor: Monitor
 
 
-def set_up(scenario: Scenario, plan: Plan, seed: int | None = None) -> Setup:
+def set_up(scenario: Scenario, given: Plan | Show, seed: int | None = None) -> Setup:
+    show = as_judged(scenario, given)
+    plan, criteria = show.trajectories, show.criteria
+    assert criteria
     world, rate = scenario.world, scenario.simulation.rate
     if seed is None:
         seed = scenario.disturbance_seed
-    guidance = make_guidance(plan.trajectories, world.start_jitter, seed)
+    guidance = make_guidance(plan, world.start_jitter, seed)
     first_step = math.floor(min(0.0, guidance.lateness.min()) * rate)
-    due = plan.flock_time + max(0.0, float(guidance.lateness.max()))
+    due = plan.end + max(0.0, float(guidance.lateness.max()))
     check_length(due - first_step / rate)
     # A drone cannot be nearer its target than it can tell.
     fix = world.positioning
     doubt = 4 * math.hypot(fix.noise, fix.drift) * max(1.0, fix.vertical_ratio)
     monitor = Monitor(
         len(plan.starts),
-        plan.r_col,
+        criteria.r_col,
         names=plan.names,
-        vertical_stretch=plan.vertical_stretch,
+        vertical_stretch=criteria.vertical_stretch,
         span=scenario.vehicle.span,
         targets=plan.targets,
         due=due,
-        tolerance=scenario.simulation.arrival_tolerance or default_tolerance(plan.r_col) + doubt,
+        tolerance=scenario.simulation.arrival_tolerance
+        or default_tolerance(criteria.r_col) + doubt,
     )
     return Setup(scenario, seed, rate, first_step, due, guidance, monitor)

@@ -5,6 +5,8 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from tps_sim.model.settings.rules import NearGround
+
 Verdict = Literal["safe", "violation", "lost"]
 LossCause = Literal["diverged", "collided", "crashed", "stranded"]
 
@@ -27,6 +29,7 @@ class Violation(Encounter):
 
     start: float
     end: float
+    near_ground: bool = False  # the radius that it came within is the one near the ground
 
 
 class Loss(Record):
@@ -36,6 +39,7 @@ class Loss(Record):
     name: str
     cause: LossCause
     time: float
+    detail: str = ""  # the obstacle that it collided with
 
 
 class Breach(Record):
@@ -50,7 +54,7 @@ class Breach(Record):
 
 
 class Stretched(Record):
-    """Separation with heights divided by `vertical_stretch`. It does not enter the verdict."""
+    """Separation with heights divided by `vertical_stretch`. Each intrusion is a breach."""
 
     vertical_stretch: float
     closest: Encounter | None
@@ -64,7 +68,11 @@ def verdict_of(
 
 
 class Findings(Record):
-    """The monitor's account of a flight. The closest pair is None when there is a single drone."""
+    """The monitor's account of a flight. The closest pair is None when there is no pair.
+
+    With `near_ground`, only `closest_near_ground` and violations that say so are about all pairs.
+    The other separations are of pairs in the air.
+    """
 
     verdict: Verdict
     drones: int
@@ -80,4 +88,8 @@ class Findings(Record):
     max_tracking_error: float | None  # None without a reference
     tracking_errors: list[float] | None  # each drone's largest, while its position was finite
     stretched: Stretched | None
-    breaches: list[Breach] = Field(default_factory=list)
+    breaches: list[Breach] = Field(default_factory=list)  # by kind, and then worst first
+    near_ground: NearGround | None = None
+    closest_near_ground: Encounter | None = None
+    min_obstacle_distance: float | None = None  # from a drone's centre; None without obstacles
+    min_airspace_margin: float | None = None  # to its nearest side, negative outside it

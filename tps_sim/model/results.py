@@ -5,11 +5,31 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import Field
 
 from tps_sim.common.arrays import Floats, Ints
-from tps_sim.model.findings import Findings
+from tps_sim.model.findings import Findings, Record
 from tps_sim.model.plan import Plan, PlanStats
 from tps_sim.model.show import Show
+
+
+class Saturation(Record):
+    """A drone that was denied thrust or tilt: first at `start`, last at `end`."""
+
+    drone: int
+    name: str
+    kind: Literal["thrust", "tilt"]
+    start: float
+    end: float
+    seconds: float  # in all
+
+
+class Speeds(Record):
+    """The most that any reference asks for, in m/s."""
+
+    level: float
+    climb: float
+    descent: float
 
 
 class Summary(Findings):
@@ -26,6 +46,9 @@ class Summary(Findings):
     plan: PlanStats | None
     scenario: dict[str, Any]  # resolved: a scenario file that reproduces the run
     versions: dict[str, str]
+    saturated: list[Saturation] = Field(default_factory=list)  # longest first
+    peak_speeds: Speeds | None = None  # None in a run of 0.1.0
+    interpolation: str | None = None  # how a sampled show's rows became curves
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +81,7 @@ class FlightResult:
     `show.criteria` is what the flight was judged by.
     """
 
-    plan: Plan
+    plan: Plan | None
     summary: Summary
     log: FlightLog
     show: Show

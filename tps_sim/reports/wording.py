@@ -1,11 +1,12 @@
 """The sentences and tables that the terminal and the reports share."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 from tps_sim.common.text import counted, listing
-from tps_sim.model.findings import Findings
+from tps_sim.model.findings import Breach, Findings
 from tps_sim.model.plan import PlanStats
-from tps_sim.model.results import Summary
+from tps_sim.model.results import Saturation, Speeds, Summary
 
 Facts = list[tuple[str, str]]
 Table = tuple[list[str], list[list[str]]]
@@ -16,6 +17,12 @@ FATES = {
     "crashed": "crashed",
     "stranded": "did not arrive",
 }
+BREACHES = {
+    "stretch": "Within the stretched R_col",
+    "airspace": "Left the airspace",
+    "obstacle": "Too near an obstacle",
+    "tracking": "Over the tracking limit",
+}
 
 
 def metres(value: float | None) -> str:
@@ -25,29 +32,66 @@ def metres(value: float | None) -> str:
 def verdict_sentence(found: Findings) -> str:
     """The answer, in one sentence."""
     if found.lost:
-        causes = Counter(loss.cause for loss in found.lost)
-        fates = listing([f"{count:,} {FATES[cause]}" for cause, count in causes.items()])
-        first = found.lost[0]
-        return (
-            f"Not safe: {len(found.lost):,} of {counted(found.drones, 'drone')} lost ({fates}), "
-            f"first {first.name} at {first.time:.2f} s."
-        )
-    if found.min_separation is None or found.closest_names is None:
-        return "Safe: there is only one drone, so there is no pair to come too close."
-    closest = (
-        f"{listing(found.closest_names)}, came to {metres(found.min_separation)} at "
-        f"{found.closest_time:.2f} s"
-    )
+        return f"Not safe: {_losses(found)}."
     if found.violations:
-        pairs = counted(len(found.violations), "pair")
-        return (
-            f"Not safe: {pairs} came within R_col = {found.r_col:g} m, and the closest, {closest}."
-        )
+        return f"Not safe: {_violations(found)}."
+    if found.breaches:
+        more = len(found.breaches) - 1
+        rest = f", and there {'is 1 more breach' if more == 1 else f'are {more:,} more breaches'}"
+        return f"Not safe: {breach_phrase(found.breaches[0])}{rest * (more > 0)}."
+    return f"Safe: {_closest(found)}."
+
+
+def _losses(found: Findings) -> str:
+    causes = Counter(loss.cause for loss in found.lost)
+    fates = listing([f"{count:,} {FATES[cause]}" for cause, count in causes.items()])
+    first = found.lost[0]
+    return (
+        f"{len(found.lost):,} of {counted(found.drones, 'drone')} lost ({fates}), "
+        f"first {first.name} at {first.time:.2f} s"
+    )
+
+
+def _violations(found: Findings) -> str:
+    closest = found.violations[0]
+    alike = [each for each in found.violations if each.near_ground == closest.near_ground]
+    radius = f"R_col = {found.r_col:g} m"
+    if closest.near_ground and found.near_ground:
+        radius = f"the near-ground R_col = {found.near_ground.r_col:g} m"
+    pairs = counted(len(alike), "pair")
+    return (
+        f"{pairs} came within {radius}, and the closest, {listing(closest.names)}, "
+        f"came to {metres(closest.min_separation)} at {closest.time:.2f} s"
+    )
+
+
+def _closest(found: Findings) -> str:
+    if found.drones < 2:
+        return "there is only one drone, so there is no pair to come too close"
+    if found.min_separation is None or found.closest_names is None:
+        return "no two drones were in the air together, and none came too close near the ground"
     margin = ""
     if isinstance(found, Summary) and found.margin_used is not None:
         share = f"{100 * found.margin_used:.0f} %" if found.margin_used > 0 else "none"
         margin = f" and using {share} of the margin that SF {found.safety_factor:g} gives"
-    return f"Safe: the closest pair, {closest}, staying outside R_col = {found.r_col:g} m{margin}."
+    return (
+        f"the closest pair{' in the air' * bool(found.near_ground)}, "
+        f"{listing(found.closest_names)}, came to {metres(found.min_separation)} at "
+        f"{found.closest_time:.2f} s, staying outside R_col = {found.r_col:g} m{margin}"
+    )
+
+
+def breach_phrase(breach: Breach) -> str:
+    """Who broke what, by how much and when."""
+    amount = metres(breach.amount)
+    what = {
+        "stretch": f"came {amount} within R_col, with heights divided by the vertical stretch,",
+        "airspace": f"left the airspace by {amount}",
+        "obstacle": f"came {amount} too near {breach.detail or 'an obstacle'}",
+        "tracking": f"strayed {amount} more than safety.max_tracking_error",
+        "limit": f"passed {breach.detail or 'a limit'} by {breach.amount:.3g}",
+    }
+    return f"{listing(breach.names)} {what[breach.kind]} at {breach.time:.2f} s"
 
 
 def plan_facts(stats: PlanStats) -> Facts:
@@ -69,8 +113,25 @@ def plan_facts(stats: PlanStats) -> Facts:
     return facts
 
 
+def speed_facts(speeds: Speeds | None) -> Facts:
+    if speeds is None:
+        return []
+    each = f"{speeds.level:.2f} m/s level, {speeds.climb:.2f} up, {speeds.descent:.2f} down"
+    return [("Top speeds", each)]
+
+
 def flight_facts(found: Findings) -> Facts:
+    return [*_margin_facts(found), *_failure_facts(found)]
+
+
+def _margin_facts(found: Findings) -> Facts:
     facts = [("Least separation", metres(found.min_separation))]
+    if found.near_ground and found.closest_near_ground:
+        least, radius = found.closest_near_ground.min_separation, found.near_ground.r_col
+        facts = [
+            ("Least separation in the air", metres(found.min_separation)),
+            ("Near the ground too", f"{metres(least)}, where R_col is {radius:g} m"),
+        ]
     if found.stretched and found.stretched.closest:
         facts.append(
             (
@@ -81,24 +142,51 @@ def flight_facts(found: Findings) -> Facts:
         )
     if found.max_tracking_error is not None:
         facts.append(("Worst tracking error", metres(found.max_tracking_error)))
-    if found.violations:
-        pairs = [
-            f"{v.names[0]}/{v.names[1]} ({metres(v.min_separation)} at {v.time:.2f} s)"
-            for v in found.violations
-        ]
-        facts.append(("Violations", listing(pairs, 5)))
-    if found.lost:
-        facts.append(
-            ("Lost", listing([f"{loss.name} ({FATES[loss.cause]})" for loss in found.lost], 5))
-        )
+    if found.min_obstacle_distance is not None:
+        facts.append(("Nearest obstacle", metres(found.min_obstacle_distance)))
+    if (margin := found.min_airspace_margin) is not None:
+        side = "inside at the least" if margin >= 0 else "outside at the most"
+        facts.append(("Airspace", f"{metres(abs(margin))} {side}"))
     return facts
+
+
+def _failure_facts(found: Findings) -> Facts:
+    lists = {"Violations": [_entry(v.names, v.min_separation, v.time) for v in found.violations]}
+    for breach in found.breaches:
+        if breach.kind == "limit":
+            label = f"Over {breach.detail or 'a limit'}"
+            entry = f"{breach.names[0]} (by {breach.amount:.3g} at {breach.time:.2f} s)"
+        else:
+            label, entry = BREACHES[breach.kind], _entry(breach.names, breach.amount, breach.time)
+        lists.setdefault(label, []).append(entry)
+    lists["Lost"] = [
+        f"{loss.name} ({FATES[loss.cause]}{loss.detail and ' with ' + loss.detail})"
+        for loss in found.lost
+    ]
+    return [(label, listing(entries, 5)) for label, entries in lists.items() if entries]
+
+
+def _entry(names: Sequence[str], distance: float, time: float) -> str:
+    return f"{'/'.join(names)} ({metres(distance)} at {time:.2f} s)"
+
+
+def _saturation_facts(saturated: Sequence[Saturation]) -> Facts:
+    lists: dict[str, list[str]] = {}
+    for each in saturated:
+        entry = f"{each.name} (for {each.seconds:.2f} s, from {each.start:.2f} s)"
+        lists.setdefault(f"Out of {each.kind}", []).append(entry)
+    return [(label, listing(entries, 3)) for label, entries in lists.items()]
 
 
 def run_facts(summary: Summary) -> Facts:
     drones = counted(summary.drones, "drone")
     flown = f"{drones} for {summary.duration:.1f} s, on the {summary.engine} engine"
+    as_given = [("Planned separation", metres(summary.planned_min_separation))]
     return [
         ("Flown", flown),
-        *(plan_facts(summary.plan) if summary.plan else []),
+        *(plan_facts(summary.plan) if summary.plan else as_given),
+        *([("Interpolation", summary.interpolation)] if summary.interpolation else []),
+        *speed_facts(summary.peak_speeds),
         *flight_facts(summary),
+        *_saturation_facts(summary.saturated),
     ]

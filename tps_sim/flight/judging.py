@@ -1,0 +1,76 @@
+"""What a flight is judged by: the stricter of its plan's limits and its scenario's."""
+
+from dataclasses import replace
+
+from tps_sim.common.validation import validated
+from tps_sim.errors import InputError
+from tps_sim.model.criteria import Criteria
+from tps_sim.model.plan import Plan
+from tps_sim.model.settings.rules import Airspace, NearGround
+from tps_sim.model.show import Show
+from tps_sim.scenarios.schema import Scenario
+
+
+def as_judged(scenario: Scenario, given: Plan | Show) -> Show:
+    """The show, with all the criteria of its flight in this scenario."""
+    show = given.show if isinstance(given, Plan) else given
+    own, asked, count = show.criteria, scenario.criteria, len(show.trajectories.names)
+    states_r_col = "r_col" in scenario.safety.model_fields_set
+    if count != len(scenario.starts):
+        raise InputError(f"the plan has {count} drones, the scenario {len(scenario.starts)}")
+    if own is None and not states_r_col:
+        raise InputError("the show states no collision radius; give --r-col, or safety.r_col")
+    if isinstance(given, Plan) and states_r_col and asked.r_col > given.r_col:
+        raise InputError(
+            f"the scenario's R_col is {asked.r_col:g} m, but the plan was made for "
+            f"{given.r_col:g} m and would be judged by that; plan the scenario again"
+        )
+    if own is None:
+        return replace(show, criteria=asked)
+    if own == asked:
+        return show
+    if not states_r_col:  # its default is no wish of the user's
+        near_ground = asked.near_ground or own.near_ground
+        asked = asked.model_copy(update={"r_col": own.r_col, "near_ground": near_ground})
+    criteria = stricter(own, asked)
+    factor = max(1.0, show.safety_factor * (own.r_col / criteria.r_col))
+    return replace(show, criteria=criteria, safety_factor=factor)
+
+
+def stricter(one: Criteria, other: Criteria) -> Criteria:
+    """Criteria that no flight passes unless it passes both."""
+    return Criteria(
+        r_col=max(one.r_col, other.r_col),
+        vertical_stretch=max(one.vertical_stretch, other.vertical_stretch),
+        near_ground=_stricter_near_ground(one.near_ground, other.near_ground),
+        max_tracking_error=_least(one.max_tracking_error, other.max_tracking_error),
+        airspace=_common_airspace(one, other),
+        obstacles=tuple(dict.fromkeys(one.obstacles + other.obstacles)),
+    )
+
+
+def _least(*limits: float | None) -> float | None:
+    return min((limit for limit in limits if limit is not None), default=None)
+
+
+def _stricter_near_ground(one: NearGround | None, other: NearGround | None) -> NearGround | None:
+    """The rule is an exception to R_col, so it stands only if both make it."""
+    if not (one and other):
+        return None
+    return NearGround(height=min(one.height, other.height), r_col=max(one.r_col, other.r_col))
+
+
+def _common_airspace(one: Criteria, other: Criteria) -> Airspace | None:
+    a, b = one.airspace, other.airspace
+    if not (a and b) or a == b:
+        return a or b
+    if a.fence and b.fence and a.fence != b.fence:
+        raise InputError("the plan and the scenario have different fences; plan the scenario again")
+    common: dict[str, object] = {
+        "ceiling": _least(a.ceiling, b.ceiling),
+        "fence": a.fence or b.fence,
+        "tolerance": min(one.airspace_tolerance, other.airspace_tolerance),
+    }
+    if a.min or b.min:
+        common |= {"min": tuple(map(max, a.low, b.low)), "max": tuple(map(min, a.high, b.high))}
+    return validated(Airspace, common, "the airspace that the plan and the scenario share")
