@@ -90,7 +90,8 @@ def _lower_speed(means: Means, beyond: Moments) -> str:
     held = math.floor(_most_below(float(speeds.max()), too_fast) * 10) / 10
     if held:
         return f"On these paths it could hold about {held:g} m/s."
-    return f"It could hold no speed at all: lower a_max and d_max{', or the wind' * bool(means.wind.any())}."
+    remedy = "lower a_max and d_max" + ", or the wind" * bool(means.wind.any())
+    return f"It could hold no speed at all: {remedy}."
 
 
 def _lower_pace(means: Means, beyond: Moments) -> str:
