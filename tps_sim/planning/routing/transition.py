@@ -1,7 +1,7 @@
 """One move of the whole flock, from one formation to the next."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,16 +26,28 @@ class Transition(NamedTuple):
     routes: Routes
     straight_times: Floats  # (n,), each drone's flight if it were alone
     lower_bound: float
+    left_room: bool = False
 
 
 def plan_transition(
-    starts: Floats, targets: Floats, rules: Rules, options: Planner, box: Box, names: Sequence[str]
+    starts: Floats,
+    targets: Floats,
+    rules: Rules,
+    options: Planner,
+    site: Any,
+    names: Sequence[str],
+    floor: float = 0.0,
 ) -> Transition:
     """Timed routes, in stretched space, that keep the clearance.
 
     Raises:
         NoPlanError: The hard constraints have a cycle, and it may not or cannot be resolved.
     """
+    box = site
+    if not isinstance(site, Box):
+        low, high = (corner.copy() for corner in site.box)
+        low[2] = min(max(low[2], site.clearance / 2, floor), high[2])
+        box = Box(low * site.squash, high * site.squash)
     conflicts = find_conflicts(starts, targets, rules)
     hard, durations = precedences(conflicts), conflicts.durations
     cycle = find_cycle(hard, len(starts))
