@@ -8,31 +8,67 @@ from typing import Any
 
 from tps_sim.common.text import suggestion
 from tps_sim.common.upstream import upstream
+from tps_sim.controllers.compiled import BY_NAME
+from tps_sim.controllers.link import Linked, make_link
 from tps_sim.controllers.per_drone import PerDrone
-from tps_sim.controllers.pid import PID
 from tps_sim.controllers.protocol import Controller
 from tps_sim.errors import InputError
-from tps_sim.model.settings.control import ControllerChoice, Gains
+from tps_sim.model.settings.control import Belief, ControllerChoice, Gains
 from tps_sim.model.vehicle import Vehicle
 
 
 def make_controller(
     choice: ControllerChoice, vehicle: Vehicle, count: int, dt: float
 ) -> Controller:
+    """`vehicle` is the true one; the controller gets it as `choice.belief` distorts it."""
     name = choice.name or "pid"
-    if name == "pid":
+    if choice.gains != Gains() and name != "pid":
+        instead = "; give it controller.parameters" * (name in BY_NAME)
+        raise InputError(f"controller.gains are for the controller pid, not {name}{instead}")
+    if name in BY_NAME:
         if choice.options:
-            raise InputError("controller.options is for custom controllers; the PID takes gains")
-        settings = {"feed_forward": choice.feed_forward, "max_tilt": choice.max_tilt}
-        return PID(vehicle, count, dt, gains=choice.gains, **settings)  # type: ignore[arg-type]
-    if choice.gains != Gains() or choice.max_tilt is not None:
-        raise InputError(f"controller.gains and max_tilt are for the controller pid, not {name}")
+            takes = "the PID takes gains" if name == "pid" else f"{name} takes parameters"
+            raise InputError(f"controller.options is for custom controllers; {takes}")
+        return BY_NAME[name].chosen(believed(vehicle, choice.belief), choice, count, dt)
+    controller = _custom(name, choice, vehicle, count, dt)
+    if choice.setpoints == "acceleration" and choice.setpoint_rate is None:
+        return controller
+    return Linked(controller, make_link(choice, dt))
+
+
+def believed(vehicle: Vehicle, belief: Belief) -> Vehicle:
+    if belief.mass == belief.thrust == belief.drag == 1:
+        return vehicle
+    if belief.thrust * vehicle.max_thrust <= belief.mass * vehicle.weight:
+        raise InputError(
+            f"controller.belief: with {belief.mass:g} times the mass and {belief.thrust:g} times "
+            "the thrust, the controller would believe that the vehicle cannot hover"
+        )
+    changes = {
+        "mass": vehicle.mass * belief.mass,
+        "kf": vehicle.kf * belief.thrust,
+        "rotor_drag": tuple(belief.drag * part for part in vehicle.rotor_drag),
+        "frame_drag": tuple(belief.drag * part for part in vehicle.frame_drag),
+    }
+    return vehicle.model_copy(update=changes)
+
+
+def _custom(name: str, choice: ControllerChoice, vehicle: Vehicle, count: int, dt: float) -> Any:
+    if choice.max_tilt is not None:
+        raise InputError(f"controller.max_tilt is for pid and the autopilots, not {name}")
     kind = upstream("control.DSLPIDControl").DSLPIDControl if name == "dslpid" else _imported(name)
     if hasattr(kind, "compute"):
         switch = {} if choice.feed_forward else {"feed_forward": False}
+        vehicle = believed(vehicle, choice.belief)
         return _built(name, kind, vehicle, count, dt, **switch, **choice.options)
     if not hasattr(kind, "computeControl"):
         raise InputError(f"controller {name} has neither a compute nor a computeControl method")
+    if any(base.__name__ == "CTBRControl" for base in kind.__mro__):
+        raise InputError(
+            f"controller {name} returns a thrust and body rates, not RPMs; use dslpid instead"
+        )
+    if choice.belief != Belief():
+        raise InputError(f"controller.belief cannot reach {name}, which is told of no vehicle")
     options = dict(choice.options)
     if "drone_model" in inspect.signature(kind).parameters:
         if vehicle.preset != "crazyflie":
@@ -44,7 +80,7 @@ def make_controller(
 def _imported(name: str) -> Any:
     module, colon, attribute = name.partition(":")
     if not (colon and attribute.isidentifier() and all(map(str.isidentifier, module.split(".")))):
-        hint = suggestion(name, ["pid", "dslpid", "package.module:Class"])
+        hint = suggestion(name, [*BY_NAME, "dslpid", "package.module:Class"])
         raise InputError(f"controller.name: unknown controller {name!r}; {hint}")
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))  # last, so that it shadows nothing installed

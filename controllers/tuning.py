@@ -3,11 +3,12 @@
 import math
 from typing import NamedTuple
 
+from tps_sim.controllers.link import Link, make_link
+from tps_sim.controllers.rotors import Rotors, make_rotors, torque_lag, turning_power
 from tps_sim.kernels.vectors import Vec
-from tps_sim.model.settings.control import Gains
-from tps_sim.model.vehicle import RPM, Vehicle, lag_step
+from tps_sim.model.settings.control import ControllerChoice
+from tps_sim.model.vehicle import Vehicle
 
-QUICKEST_MOTOR = 0.02  # s; slower motors are overdriven to act like this one, while there is room
 POSITION_RATE = 100  # Hz, at least
 THRUST_RESERVE = 0.05  # kept back from the position loop, for steering
 
@@ -28,16 +29,10 @@ class Tuning(NamedTuple):
     dt: float
     position_steps: int  # between runs of the position loop
     mass: float
-    inertia: Vec
-    lever: float
-    kf: float
-    torque_ratio: float  # km / kf
-    max_thrust: float
-    max_rpm: float
     rotor_drag: tuple[float, float]
     frame_drag: tuple[float, float]
-    motor_steps: tuple[float, float]
-    overdrive: float
+    link: Link
+    rotors: Rotors
 
 
 def default_tilt(vehicle: Vehicle) -> float:
@@ -47,10 +42,7 @@ def default_tilt(vehicle: Vehicle) -> float:
 
 def default_gains(vehicle: Vehicle, dt: float) -> dict[str, float]:
     """The attitude loop is as fast as motor lag and torque allow; the others follow from it."""
-    spare = min(vehicle.weight, vehicle.max_thrust - vehicle.weight)
-    angular_acceleration = spare * vehicle.lever / max(vehicle.inertia[:2])
-    lag = max(min(vehicle.motor_lag, QUICKEST_MOTOR), vehicle.motor_lag / 4) + 2 * dt
-    tilt = min(0.45 / lag, math.sqrt(2 * angular_acceleration), 20.0)  # rad/s
+    tilt = min(0.45 / torque_lag(vehicle, dt), math.sqrt(2 * turning_power(vehicle)), 20.0)  # rad/s
     level, vertical, yaw = tilt / 4.5, tilt / 2.8, tilt / 4
     return {
         **{"kp_xy": level**2, "kd_xy": 1.6 * level, "ki_xy": level**3 / 4},
@@ -60,11 +52,8 @@ def default_gains(vehicle: Vehicle, dt: float) -> dict[str, float]:
     }
 
 
-def tune(
-    vehicle: Vehicle, dt: float, gains: Gains, feed_forward: bool, max_tilt: float | None
-) -> Tuning:
-    g = default_gains(vehicle, dt) | gains.model_dump(exclude_none=True)
-    steps = vehicle.motor_steps(dt)
+def tune(vehicle: Vehicle, choice: ControllerChoice, dt: float) -> Tuning:
+    g = default_gains(vehicle, dt) | choice.gains.model_dump(exclude_none=True)
     return Tuning(
         kp=(g["kp_xy"], g["kp_xy"], g["kp_z"]),
         kd=(g["kd_xy"], g["kd_xy"], g["kd_z"]),
@@ -72,21 +61,15 @@ def tune(
         kp_attitude=(g["kp_tilt"], g["kp_tilt"], g["kp_yaw"]),
         kd_attitude=(g["kd_tilt"], g["kd_tilt"], g["kd_yaw"]),
         ki_tilt=g["ki_tilt"],
-        tan_tilt=math.tan(math.radians(max_tilt or default_tilt(vehicle))),
+        tan_tilt=math.tan(math.radians(choice.max_tilt or default_tilt(vehicle))),
         tilt_by_height=1 / vehicle.span,
         authority=0.4 * vehicle.max_thrust / vehicle.mass,
-        feed_forward=float(feed_forward),
+        feed_forward=float(choice.feed_forward),
         dt=float(dt),
         position_steps=max(1, math.floor(1 / (POSITION_RATE * dt) + 1e-9)),
         mass=vehicle.mass,
-        inertia=vehicle.inertia,
-        lever=vehicle.lever,
-        kf=vehicle.kf,
-        torque_ratio=vehicle.km / vehicle.kf,
-        max_thrust=vehicle.max_thrust,
-        max_rpm=vehicle.max_rotor_speed / RPM,
         rotor_drag=vehicle.rotor_drag,
         frame_drag=vehicle.frame_drag,
-        motor_steps=steps,
-        overdrive=min(max(1.0, lag_step(QUICKEST_MOTOR, dt) / steps[0]), 4.0),
+        link=make_link(choice, dt),
+        rotors=make_rotors(vehicle, dt),
     )

@@ -1,5 +1,6 @@
 """gym-pybullet-drones' own CtrlAviary as an engine."""
 
+from collections.abc import Sequence
 from typing import Any, get_args
 
 import numpy as np
@@ -8,11 +9,13 @@ from tps_sim.common.arrays import Floats
 from tps_sim.common.quiet import pybullet, silenced
 from tps_sim.common.upstream import upstream
 from tps_sim.envs.sensing import make_sensors, sense
+from tps_sim.envs.solids import add_obstacles
 from tps_sim.errors import InputError
 from tps_sim.kernels.columns import columns
+from tps_sim.model.settings.obstacles import Obstacle
 from tps_sim.model.settings.simulation import AviaryPhysics
 from tps_sim.model.settings.world import Wind, World
-from tps_sim.model.state import COLUMNS, EULER, QUATERNION
+from tps_sim.model.state import COLUMNS, EULER, QUATERNION, SPIN, VELOCITY
 from tps_sim.model.vehicle import Vehicle
 
 EFFECTS = {"downwash": "dw", "ground_effect": "gnd"}  # as the names of the physics modes spell them
@@ -33,6 +36,7 @@ def as_modelled(
         "world.wind": (world.wind.speed, world.wind.turbulence) != (0, Wind().turbulence),
         "world.mass_spread": world.mass_spread,
         "world.thrust_spread": world.thrust_spread,
+        "world.unmodelled_force": world.unmodelled_force.acceleration,
     }
     if unmodelled := [key for key, value in asked.items() if value]:
         raise InputError(refusal.format(" or ".join(unmodelled), "leave that out"))
@@ -76,10 +80,18 @@ class AviaryEngine:
     """
 
     def __init__(
-        self, starts: Floats, stops: Floats, world: World, physics: AviaryPhysics, rate: int
+        self,
+        starts: Floats,
+        stops: Floats,
+        world: World,
+        physics: AviaryPhysics,
+        rate: int,
+        obstacles: Sequence[Obstacle] = (),
+        velocities: Floats | None = None,
     ) -> None:
         enums = upstream("utils.enums")
         self._world, self._rate = world, rate
+        self._obstacles, self._velocities = obstacles, velocities
         with silenced():
             self._env = upstream("envs.CtrlAviary").CtrlAviary(
                 drone_model=enums.DroneModel.CF2X,
@@ -115,7 +127,12 @@ class AviaryEngine:
 
     def reset(self, *, seed: int) -> tuple[Floats, dict[str, Any]]:
         self._take(self._env.reset(seed=seed)[0])
-        self._steps, self._sensors = 0, make_sensors(self._world, self._state, self._rate, seed)
+        add_obstacles(self._obstacles, self._env.CLIENT, self._standing)
+        if self._velocities is not None:
+            self._set_going(self._velocities)
+        ground = columns(np.zeros(len(self._state)))
+        self._steps = 0
+        self._sensors = make_sensors(self._world, self._state, ground, self._rate, seed)
         self._diverged = np.zeros(len(self._state), bool)
         return self._sensors.observation.copy(), {}
 
@@ -129,6 +146,11 @@ class AviaryEngine:
 
     def close(self) -> None:
         self._env.close()
+
+    def _set_going(self, velocities: Floats) -> None:
+        self._state[:, VELOCITY:SPIN] = self._env.vel[:] = velocities
+        for body, velocity in zip(self._env.DRONE_IDS, velocities, strict=True):
+            pybullet().resetBaseVelocity(int(body), velocity, physicsClientId=self._env.CLIENT)
 
     def _take(self, observation: Floats) -> None:
         self._state[:] = observation

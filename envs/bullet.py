@@ -3,7 +3,7 @@
 import math
 import struct
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain, repeat
 from typing import Any
 
@@ -19,17 +19,25 @@ from tps_sim.envs.forces import (
     STANDING_HEIGHT,
 )
 from tps_sim.envs.physics import Flock
-from tps_sim.envs.rigid_body import PUSH_OUT, RUNAWAY
+from tps_sim.envs.rigid_body import PUSH_OUT, RUNAWAY, bear_on_pads
+from tps_sim.envs.solids import add_obstacles
+from tps_sim.model.settings.obstacles import Obstacle
 from tps_sim.model.state import EULER, ROTOR_X, ROTOR_Y, SPIN, VELOCITY
 from tps_sim.model.vehicle import GRAVITY
 
 
 class BulletWorld:
-    """Moves `flock.state` under `flock.bodies.wrench`, with the ground and contacts."""
+    """Moves `flock.state` under `flock.bodies.wrench`, with the ground and contacts.
 
-    def __init__(self, flock: Flock) -> None:
+    Bullet's ground is a plane at `floor`. Where a drone's own ground is higher, it is borne as on
+    the fast engine.
+    """
+
+    def __init__(
+        self, flock: Flock, obstacles: Sequence[Obstacle] = (), floor: float = 0.0
+    ) -> None:
         p = pybullet()
-        self._flock = flock
+        self._flock, self._floor = flock, float(floor)
         self.client: int = p.connect(p.DIRECT)
         here = {"physicsClientId": self.client}
         p.setGravity(0, 0, -GRAVITY, **here)
@@ -38,9 +46,10 @@ class BulletWorld:
         )
         frame = flock.airframe
         plane = p.createCollisionShape(p.GEOM_PLANE, **here)
-        level = (0, 0, -STANDING_HEIGHT * frame.span)  # a drone at z = 0 stands on it
+        level = (0, 0, floor - STANDING_HEIGHT * frame.span)  # a drone at z = floor stands on it
         ground = p.createMultiBody(0, plane, basePosition=level, **here)
         p.changeDynamics(ground, -1, lateralFriction=1.0, **here)
+        add_obstacles(obstacles, self.client, 0.0)
         shape = _drone_shape(p, frame.span, self.client)
         self.bodies: list[int] = []
         for position, heaviness in zip(flock.state[:, :3], flock.bodies.build[:, 0], strict=True):
@@ -56,11 +65,16 @@ class BulletWorld:
                 **here,
             )
             self.bodies.append(body)
+        for body, velocity in zip(self.bodies, flock.state[:, VELOCITY:SPIN], strict=True):
+            p.resetBaseVelocity(body, velocity, **here)
         self._diverged, self._any_diverged = np.zeros(len(self.bodies), bool), False
 
     def step(self) -> None:
         """`map` keeps the interpreter out of the loops over drones."""
-        p, state, wrench = pybullet(), self._flock.state, self._flock.bodies.wrench
+        p, flock = pybullet(), self._flock
+        state, wrench = flock.state, flock.bodies.wrench
+        if flock.ground.max() > self._floor:
+            bear_on_pads(flock.airframe, flock.bodies, state, 1 / flock.rate, self._floor)
         self._any_diverged = self._any_diverged or not math.isfinite(wrench.sum())
         if self._any_diverged:  # one NaN would spread to every body that Bullet has
             self._diverged |= ~np.isfinite(wrench).all(axis=1)

@@ -53,7 +53,7 @@ def make_wakes(enabled: bool, vehicle: Vehicle, state: Floats) -> tuple[Wakes, I
 
 
 @allocating
-def wash(wakes: Wakes, pairs: Ints, state: Floats, thrust: Floats) -> Ints:
+def update_downwash(wakes: Wakes, pairs: Ints, state: Floats, thrust: Floats) -> Ints:
     """Work out every push. Returns the pairs to pass next time."""
     if wakes.size > 0.0:
         if deformation(state, wakes.anchors, 1.0) > SLACK * wakes.size:
@@ -108,3 +108,6 @@ def _list_pairs(wakes: Wakes, state: Floats) -> Ints:
             pairs[count, 0], pairs[count, 1] = pairs[k, 0], pairs[k, 1]
             count += 1
     return pairs[:count]
+
+
+wash = update_downwash

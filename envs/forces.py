@@ -12,6 +12,7 @@ from tps_sim.kernels.lanes import abreast, where
 from tps_sim.kernels.vectors import (
     ZERO,
     Vec,
+    add,
     advance,
     clamp,
     cross,
@@ -72,6 +73,7 @@ class Bodies(NamedTuple):
             centimetres in seconds without it. The lag vanishes with the step size.
         wrench: (n, 6), force and torque in the world frame, gravity aside.
         build: (n, 2), mass and thrust over their nominal values.
+        ground: (n,), the z at which the drone would stand.
         impulses: (n, 4, 3), room for the fast engine to work out what the ground does to each foot.
     """
 
@@ -80,6 +82,7 @@ class Bodies(NamedTuple):
     aim: Floats
     wrench: Floats
     build: Floats
+    ground: Floats
     impulses: Floats
 
 
@@ -99,16 +102,19 @@ def make_airframe(vehicle: Vehicle, world: World, dt: float) -> Airframe:
     )
 
 
-def make_bodies(vehicle: Vehicle, world: World, state: Floats, seed: int) -> Bodies:
+def make_bodies(vehicle: Vehicle, world: World, state: Floats, ground: Floats, seed: int) -> Bodies:
     """Rotors begin at the speed last commanded. Spreads are normal, cut at three deviations."""
-    draws = generator(seed, BUILD).normal(size=(len(state), 2)).clip(-3, 3)
-    build = 1 + draws * [world.mass_spread, world.thrust_spread]
-    rotors = state[:, COMMAND:] * RPM
-    thrust = vehicle.kf * build[:, 1] * (rotors**2).sum(axis=1)
     n = len(state)
-    aim = np.tile([0.0, 0.0, 1.0], (n, 1))
-    tables = map(columns, (rotors, thrust, aim, np.zeros((n, 6)), build))
-    return Bodies._make([*tables, np.zeros((n, 4, 3))])
+    rotors, thrust, aim, wrench, build = (
+        columns(np.zeros(shape)) for shape in ((n, 4), n, (n, 3), (n, 6), (n, 2))
+    )
+    build[:] = aim[:, 2] = 1.0
+    if world.mass_spread or world.thrust_spread:
+        draws = generator(seed, BUILD).normal(size=(n, 2)).clip(-3, 3)
+        build += draws * [world.mass_spread, world.thrust_spread]
+    rotors[:] = state[:, COMMAND:] * RPM
+    thrust[:] = vehicle.kf * build[:, 1] * (rotors**2).sum(axis=1)
+    return Bodies(rotors, thrust, aim, wrench, build, ground, np.zeros((n, 4, 3)))
 
 
 @kernel
@@ -119,6 +125,7 @@ def exert(
     rpm: Floats,
     wind: Floats,
     downwash: Floats,
+    unmodelled: Floats,
     begin: int,
     end: int,
 ) -> None:
@@ -136,13 +143,14 @@ def exert(
             moments = advance(moments, (ROTOR_X[r], ROTOR_Y[r], ROTOR_SPIN[r]), speed**2)
         forward, left, up = frame_of(load4(state, i, QUATERNION))
         strength, aim = bodies.build[i, 1], load(bodies.aim, i, 0)
-        kf = frame.kf * strength * ground_gain(frame, state[i, POSITION + 2], up[2])
+        height = state[i, POSITION + 2] - bodies.ground[i]
+        kf = frame.kf * strength * ground_gain(frame, height, up[2])
         airspeed = sub(load(state, i, VELOCITY), load(wind, i, 0))
         force = sub(scale(aim, kf * squares), drag(frame, airspeed, up, speeds))
         leverage = scale(advance(scale(forward, moments[0]), left, moments[1]), kf * frame.lever)
         torque = advance(cross(leverage, aim), aim, frame.km * strength * moments[2])
         bodies.thrust[i] = where(squares > 0.0, kf * squares, 0.0)
-        store(bodies.wrench, i, 0, sub(force, (0.0, 0.0, downwash[i])))
+        store(bodies.wrench, i, 0, add(sub(force, (0.0, 0.0, downwash[i])), load(unmodelled, i, 0)))
         store(bodies.wrench, i, 3, torque)
         store(bodies.aim, i, 0, up)
 

@@ -10,57 +10,77 @@ from tps_sim.envs.downwash import Wakes, make_wakes
 from tps_sim.envs.forces import Airframe, Bodies, exert, make_airframe, make_bodies
 from tps_sim.envs.rigid_body import integrate
 from tps_sim.envs.sensing import Sensors, make_sensors, sense
+from tps_sim.envs.unmodelled import Unmodelled, make_unmodelled, wander
 from tps_sim.envs.wind import Air, blow, make_air
 from tps_sim.kernels.columns import columns
 from tps_sim.kernels.jit import inlined, kernel
 from tps_sim.kernels.vectors import clamp, frame_of, load4, store
 from tps_sim.model.settings.world import World
-from tps_sim.model.state import COLUMNS, COMMAND, EULER, QUATERNION
+from tps_sim.model.state import COLUMNS, COMMAND, EULER, QUATERNION, VELOCITY
 from tps_sim.model.vehicle import RPM, Vehicle
 
 
 class Flock(NamedTuple):
-    """`state` is the truth, (n, 20). `rate` is in steps a second."""
+    """`state` is the truth, (n, 20). `rate` is in steps a second.
+
+    `ground` is (n,), the z at which each drone would stand. It may be changed in flight.
+    """
 
     state: Floats
+    ground: Floats
     rate: int
     airframe: Airframe
     bodies: Bodies
     air: Air
     wakes: Wakes
+    unmodelled: Unmodelled
     sensors: Sensors
 
 
 def make_flock(
-    starts: Floats, vehicle: Vehicle, world: World, rate: int, seed: int
+    starts: Floats,
+    vehicle: Vehicle,
+    world: World,
+    rate: int,
+    seed: int,
+    velocities: Floats | None = None,
+    ground: Floats | None = None,
 ) -> tuple[Flock, Ints]:
-    """Level drones that stand if they are on the ground, and hover if not; and their wake pairs."""
-    state = columns(np.zeros((len(starts), COLUMNS)))
+    """Level drones that stand if they are on the ground, and fly if not; and their wake pairs."""
+    n = len(starts)
+    state = columns(np.zeros((n, COLUMNS)))
+    ground = columns(np.zeros(n) if ground is None else ground)
     state[:, :3], state[:, QUATERNION + 3] = starts, 1.0
-    state[starts[:, 2] > 0, COMMAND:] = vehicle.hover_rotor_speed / RPM
+    state[starts[:, 2] > ground, COMMAND:] = vehicle.hover_rotor_speed / RPM
+    if velocities is not None:
+        state[:, VELOCITY : VELOCITY + 3] = velocities
     wakes, wake_pairs = make_wakes(world.downwash, vehicle, state)
     flock = Flock(
         state,
+        ground,
         rate,
         make_airframe(vehicle, world, 1 / rate),
-        make_bodies(vehicle, world, state, seed),
-        make_air(world.wind, len(starts), seed),
+        make_bodies(vehicle, world, state, ground, seed),
+        make_air(world.wind, n, seed),
         wakes,
-        make_sensors(world, state, rate, seed),
+        make_unmodelled(world.unmodelled_force, vehicle.mass, n, seed),
+        make_sensors(world, state, ground, rate, seed),
     )
     return flock, wake_pairs
 
 
 def laid_out_again(flock: Flock) -> Flock:
     """A flock that was copied or unpickled, with its tables as `columns` once more."""
-    state, sensors = columns(flock.state), flock.sensors
+    state, ground, sensors = columns(flock.state), columns(flock.ground), flock.sensors
     return flock._replace(
         state=state,
-        bodies=Bodies._make([*map(columns, flock.bodies[:-1]), flock.bodies.impulses]),
+        ground=ground,
+        bodies=Bodies._make([*map(columns, flock.bodies[:-2]), ground, flock.bodies.impulses]),
         air=flock.air._replace(velocity=columns(flock.air.velocity)),
         wakes=flock.wakes._replace(push=columns(flock.wakes.push)),
+        unmodelled=flock.unmodelled._replace(force=columns(flock.unmodelled.force)),
         sensors=sensors._replace(
-            observation=columns(sensors.observation) if sensors.active else state
+            observation=columns(sensors.observation) if sensors.active else state, ground=ground
         ),
     )
 
@@ -69,8 +89,9 @@ def laid_out_again(flock: Flock) -> Flock:
 def load_bodies(flock: Flock, rpm: Floats, step: int, begin: int, end: int) -> None:
     """The first half of a step: the wrench on drones `begin` to `end`. Downwash comes before it."""
     blow(flock.air, flock.state, step, flock.rate, begin, end)
-    wind, push = flock.air.velocity, flock.wakes.push
-    exert(flock.airframe, flock.bodies, flock.state, rpm, wind, push, begin, end)
+    wander(flock.unmodelled, step, flock.rate, begin, end)
+    wind, push, force = flock.air.velocity, flock.wakes.push, flock.unmodelled.force
+    exert(flock.airframe, flock.bodies, flock.state, rpm, wind, push, force, begin, end)
 
 
 @inlined

@@ -57,7 +57,7 @@ def integrate(
     for i in abreast(begin, end):
         _accelerate(frame, bodies, state, i, dt)
     for i in rows(begin, end):
-        z = state[i, POSITION + 2]
+        z = state[i, POSITION + 2] - bodies.ground[i]
         if z + dt * state[i, VELOCITY + 2] < STANDING_HEIGHT * frame.span:
             velocity, spin = load(state, i, VELOCITY), load(state, i, SPIN)
             if norm2(velocity) + norm2(spin) > 0.0:
@@ -69,6 +69,28 @@ def integrate(
         store(state, i, POSITION, advance(load(state, i, POSITION), load(state, i, VELOCITY), dt))
         half_turn = scale(load(state, i, SPIN), 0.5 * dt)
         store4(state, i, QUATERNION, _turned(load4(state, i, QUATERNION), half_turn))
+
+
+@kernel
+def bear_on_pads(frame: Airframe, bodies: Bodies, state: Floats, dt: float, floor: float) -> None:
+    """For an engine whose only ground is at `floor`: add to the wrench what higher ground does."""
+    for i in range(len(state)):
+        if bodies.ground[i] <= floor:
+            continue
+        z, heaviness = state[i, POSITION + 2] - bodies.ground[i], bodies.build[i, 0]
+        mass, inertia = frame.mass * heaviness, scale(frame.inertia, heaviness)
+        force, torque = load(bodies.wrench, i, 0), load(bodies.wrench, i, 3)
+        falling = advance((0.0, 0.0, -GRAVITY), force, 1.0 / mass)
+        velocity = advance(load(state, i, VELOCITY), falling, dt)
+        if z + dt * velocity[2] < STANDING_HEIGHT * frame.span:
+            axes = frame_of(load4(state, i, QUATERNION))
+            pliancy = dt / inertia[0], dt / inertia[1], dt / inertia[2]
+            turning = to_world(axes, times(pliancy, to_body(axes, torque)))
+            spin = add(load(state, i, SPIN), turning)
+            moved, spun = _touch_ground(frame, z, axes, velocity, spin, dt, bodies.impulses[i])
+            twist = to_world(axes, times(inertia, to_body(axes, sub(spun, spin))))
+            store(bodies.wrench, i, 0, advance(force, sub(moved, velocity), mass / dt))
+            store(bodies.wrench, i, 3, advance(torque, twist, 1.0 / dt))
 
 
 @inlined
@@ -85,7 +107,8 @@ def _accelerate(frame: Airframe, bodies: Bodies, state: Floats, i: int, dt: floa
     moved, spun = advance(velocity, acceleration, dt), add(spin, to_world(axes, turning))
     idle = bodies.thrust[i] == 0.0
     if anywhere(idle):
-        stays = idle & _stands(load(state, i, POSITION), axes, velocity, spin, acceleration)
+        height = state[i, POSITION + 2] - bodies.ground[i]
+        stays = idle & _stands(height, axes, velocity, spin, acceleration)
         moved, spun = either(stays, ZERO, moved), either(stays, ZERO, spun)
     sane = where(norm2(moved) + norm2(spun) < RUNAWAY**2, 1.0, math.nan)
     store(state, i, VELOCITY, scale(moved, sane))
@@ -93,9 +116,9 @@ def _accelerate(frame: Airframe, bodies: Bodies, state: Floats, i: int, dt: floa
 
 
 @inlined
-def _stands(position: Vec, axes: Frame, velocity: Vec, spin: Vec, acceleration: Vec) -> bool:
+def _stands(height: float, axes: Frame, velocity: Vec, spin: Vec, acceleration: Vec) -> bool:
     """Level and still on the ground, with friction enough to stay so."""
-    level = (position[2] < 1e-5) & (axes[2][2] > 1.0 - 1e-8)
+    level = (height < 1e-5) & (axes[2][2] > 1.0 - 1e-8)
     grips = math.sqrt(acceleration[0] ** 2 + acceleration[1] ** 2) < -FRICTION * acceleration[2]
     return level & (norm2(velocity) + norm2(spin) < 1e-8) & grips
 

@@ -15,6 +15,7 @@ from tps_sim.model.settings.world import World
 from tps_sim.model.state import COLUMNS, POSITION, VELOCITY
 
 DRIFT, POSITION_ERROR, VELOCITY_ERROR = 0, 3, 6
+EVERYONE = 2**40  # in place of a drone's number, for the draws that all share
 
 
 class Sensors(NamedTuple):
@@ -24,12 +25,14 @@ class Sensors(NamedTuple):
         observation: (n, 20). With perfect, instant positioning it is the state itself.
         errors: (n, 9): DRIFT, POSITION_ERROR, VELOCITY_ERROR.
         history: (steps, n, 6), a ring of past positions and velocities as they were measured.
+        ground: (n,), the z at which each drone would stand.
         latency: In physics steps.
     """
 
     observation: Floats
     errors: Floats
     history: Floats
+    ground: Floats
     active: bool
     noisy: bool
     latency: float
@@ -39,16 +42,18 @@ class Sensors(NamedTuple):
     vertical_ratio: float
     velocity_noise: float
     fix_rate: float
+    shared: float
     key: int
 
 
-def make_sensors(world: World, state: Floats, rate: int, seed: int) -> Sensors:
+def make_sensors(world: World, state: Floats, ground: Floats, rate: int, seed: int) -> Sensors:
     spec, latency = world.positioning, world.latency * rate
     active = latency > 0 or not spec.perfect
     sensors = Sensors(
         columns(state) if active else state,
         np.zeros((len(state), 9)),
         np.zeros((int(latency) + 2 if active else 0, len(state), 6)),
+        ground,
         active,
         not spec.perfect,
         latency,
@@ -58,9 +63,11 @@ def make_sensors(world: World, state: Floats, rate: int, seed: int) -> Sensors:
         spec.vertical_ratio,
         spec.velocity_noise,
         spec.rate,
-        stream_key(seed, SENSORS),
+        spec.shared,
+        0 if spec.perfect else stream_key(seed, SENSORS),
     )
-    sense(sensors, state, 0, rate, 0, len(state))
+    if active:
+        sense(sensors, state, 0, rate, 0, len(state))
     return sensors
 
 
@@ -93,18 +100,23 @@ def sense(sensors: Sensors, state: Floats, step: int, rate: int, begin: int, end
 def _new_fix(
     sensors: Sensors, state: Floats, fix: int, elapsed: float, begin: int, end: int
 ) -> None:
-    """White noise, and drift as a first-order Gauss-Markov process."""
+    """White noise, and drift as a first-order Gauss-Markov process, driven partly in common."""
     errors, key = sensors.errors, mix(sensors.key, fix)
     kept = math.exp(-elapsed / sensors.drift_time)
     fresh = sensors.drift * math.sqrt(1.0 - kept * kept)
+    apart, together = math.sqrt(1.0 - sensors.shared), math.sqrt(sensors.shared)
+    common = 0.0, 0.0, 0.0, 0.0
+    if together:
+        common = normals(mix(key, EVERYONE), 0) + normals(mix(key, EVERYONE), 1)
     for i in rows(begin, end):
         own = mix(key, i)
         jitter = normals(own, 3) + normals(own, 4)
         for axis in range(3):
             wander, noise = normals(own, axis)
+            wander = apart * wander + together * common[axis]
             size = sensors.vertical_ratio if axis == 2 else 1.0
             errors[i, DRIFT + axis] = kept * errors[i, DRIFT + axis] + size * fresh * wander
-            if axis == 2 and state[i, POSITION + 2] < 1e-3:
+            if axis == 2 and state[i, POSITION + 2] < sensors.ground[i] + 1e-3:
                 errors[i, DRIFT + 2] = 0.0  # a drone on the ground takes that as its zero height
             errors[i, POSITION_ERROR + axis] = (
                 errors[i, DRIFT + axis] + size * sensors.noise * noise

@@ -1,5 +1,6 @@
 """The Gymnasium environment."""
 
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import gymnasium as gym
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from tps_sim.common.arrays import Floats
 from tps_sim.common.validation import validated
 from tps_sim.envs.bullet import BulletWorld
-from tps_sim.envs.downwash import wash
+from tps_sim.envs.downwash import update_downwash
 from tps_sim.envs.physics import (
     Flock,
     fast_step,
@@ -21,6 +22,7 @@ from tps_sim.envs.physics import (
 from tps_sim.envs.sensing import sense
 from tps_sim.errors import InputError
 from tps_sim.kernels.columns import columns
+from tps_sim.model.settings.obstacles import Obstacle
 from tps_sim.model.settings.world import World
 from tps_sim.model.state import COLUMNS, COMMAND, EULER, QUATERNION
 from tps_sim.model.vehicle import RPM, Vehicle
@@ -39,6 +41,11 @@ class SwarmEnv(gym.Env[Floats, Floats]):
         pyb_freq: Physics steps a second.
         ctrl_freq: Calls of `step` a second; it must divide `pyb_freq`. By default they are equal.
         engine: What integrates the rigid bodies.
+        initial_velocities: (n, 3); by default all are at rest.
+        obstacles: Boxes, cylinders and spheres, as in a scenario. Only PyBullet makes them solid.
+        ground: (n,), the z at which each drone stands, in place of 0.
+        floor: The lowest ground that a drone will have; by default the lowest at the start.
+        render_mode: Accepted, because training libraries pass it. Nothing is drawn.
     """
 
     def __init__(
@@ -50,6 +57,11 @@ class SwarmEnv(gym.Env[Floats, Floats]):
         pyb_freq: int = 240,
         ctrl_freq: int | None = None,
         engine: Literal["pybullet", "fast"] = "pybullet",
+        initial_velocities: ArrayLike | None = None,
+        obstacles: Sequence[Obstacle | dict[str, Any]] = (),
+        ground: ArrayLike | None = None,
+        floor: float | None = None,
+        render_mode: str | None = None,
     ) -> None:
         self._flock: Flock
         self._bullet: BulletWorld | None = None
@@ -57,8 +69,18 @@ class SwarmEnv(gym.Env[Floats, Floats]):
         starts = self._starts = np.array(initial_xyzs, float)
         if starts.ndim != 2 or starts.shape[1] != 3 or not len(starts):
             raise InputError(f"initial_xyzs must have the shape (n, 3), not {starts.shape}")
-        if not np.isfinite(starts).all() or starts[:, 2].min() < 0:
-            raise InputError("initial_xyzs must be finite, and not below the ground at z = 0")
+        self._velocities = _or_zeros(initial_velocities, starts.shape, "initial_velocities")
+        self._ground = _or_zeros(ground, (len(starts),), "ground")
+        self._floor = min(self._ground.min(), np.inf if floor is None else floor)
+        if not np.isfinite(starts).all() or (starts[:, 2] < self._ground).any():
+            where = " at z = 0" * (ground is None)
+            raise InputError(f"initial_xyzs must be finite, and not below the ground{where}")
+        if render_mode is not None:
+            gym.logger.warn(f"SwarmEnv draws nothing, so render_mode={render_mode!r} has no effect")
+        self.render_mode = render_mode
+        self._obstacles = [
+            validated(Obstacle, each, f"obstacles[{k}]") for k, each in enumerate(obstacles)
+        ]
         ctrl_freq = pyb_freq if ctrl_freq is None else ctrl_freq
         if pyb_freq < 1 or ctrl_freq < 1 or pyb_freq % ctrl_freq:
             raise InputError(f"ctrl_freq ({ctrl_freq}) must divide pyb_freq ({pyb_freq})")
@@ -100,6 +122,14 @@ class SwarmEnv(gym.Env[Floats, Floats]):
         """True attitudes, (n, 4), xyzw."""
         return self._flock.state[:, QUATERNION:EULER]
 
+    @property
+    def ground(self) -> Floats:
+        """The z at which each drone would stand, (n,). It may be changed for those in the air."""
+        return self._flock.ground
+
+    def render(self) -> None:
+        """There is nothing to draw."""
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
@@ -110,9 +140,16 @@ class SwarmEnv(gym.Env[Floats, Floats]):
         self.close()
         seed = int(self.np_random.integers(2**63)) if seed is None else seed
         self._flock, self._wake_pairs = make_flock(
-            self._starts, self.vehicle, self._world, self._rate, seed
+            self._starts,
+            self.vehicle,
+            self._world,
+            self._rate,
+            seed,
+            self._velocities,
+            self._ground,
         )
-        self._bullet = BulletWorld(self._flock) if self._engine == "pybullet" else None
+        if self._engine == "pybullet":
+            self._bullet = BulletWorld(self._flock, self._obstacles, self._floor)
         self._steps, self._seeded, self._open = 0, True, True
         return self._observation(), {}
 
@@ -124,7 +161,9 @@ class SwarmEnv(gym.Env[Floats, Floats]):
             raise InputError(f"the action must be RPMs of shape ({n}, 4), not {np.shape(action)}")
         rpm[:] = action
         for step in range(self._steps, self._steps + self._substeps):
-            self._wake_pairs = wash(flock.wakes, self._wake_pairs, flock.state, flock.bodies.thrust)
+            self._wake_pairs = update_downwash(
+                flock.wakes, self._wake_pairs, flock.state, flock.bodies.thrust
+            )
             if self._bullet is None:
                 fast_step(flock, rpm, step, 0, n)
             else:
@@ -143,3 +182,10 @@ class SwarmEnv(gym.Env[Floats, Floats]):
         observation = self._flock.sensors.observation.copy()
         fill_euler(observation)
         return observation
+
+
+def _or_zeros(given: ArrayLike | None, shape: tuple[int, ...], name: str) -> Floats:
+    values = np.zeros(shape) if given is None else np.array(given, float)
+    if values.shape != shape or not np.isfinite(values).all():
+        raise InputError(f"{name} must be finite numbers of the shape {shape}")
+    return values

@@ -47,13 +47,13 @@ def make_air(wind: Wind, count: int, seed: int) -> Air:
     heading = wind.heading
     steady = wind.speed * heading[0], wind.speed * heading[1], 0.0
     return Air(
-        columns(np.tile(steady, (count, 1))),
+        columns(np.full((count, 3), steady)),
         np.zeros((count, 5)),
         steady,
         heading,
         0.1 * WIND_AT_20_FT[wind.turbulence],
         wind.correlation_length,
-        stream_key(seed, GUSTS),
+        0 if wind.turbulence == "none" else stream_key(seed, GUSTS),
     )
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tps_sim import Vehicle
-from tps_sim.envs.downwash import wake_share, wash
+from tps_sim.envs.downwash import update_downwash, wake_share
 from tps_sim.envs.physics import make_flock
 from tps_sim.envs.sensing import sense
 from tps_sim.envs.wind import blow
@@ -125,7 +125,7 @@ def test_downwash_is_bounded_continuous_and_zero_at_equal_height():
 
 def pushes(starts, vehicle):
     flock, pairs = held(starts, vehicle=vehicle)
-    wash(flock.wakes, pairs, flock.state, flock.bodies.thrust)
+    update_downwash(flock.wakes, pairs, flock.state, flock.bodies.thrust)
     return flock.wakes.push / Vehicle.named(vehicle).weight
 
 
@@ -135,7 +135,7 @@ def test_downwash_scales_with_the_vehicle_and_needs_turning_rotors():
     assert pushes(starts * size, "x500") == pytest.approx(pushes(starts, "crazyflie"))
     assert pushes([(0, 0, 1 + 0.3 * k) for k in range(12)], "crazyflie").max() == pytest.approx(0.5)
     flock, pairs = held(starts, vehicle="crazyflie")
-    wash(flock.wakes, pairs, flock.state, np.zeros(2))
+    update_downwash(flock.wakes, pairs, flock.state, np.zeros(2))
     assert not flock.wakes.push.any()
 
 
@@ -145,7 +145,7 @@ def test_the_list_of_wake_pairs_misses_none():
     velocity, weight = rng.normal(size=(90, 3)), Vehicle.named("crazyflie").weight
     for _ in range(25):
         flock.state[:, :3] += 0.02 * velocity
-        pairs = wash(flock.wakes, pairs, flock.state, flock.bodies.thrust)
+        pairs = update_downwash(flock.wakes, pairs, flock.state, flock.bodies.thrust)
     points = flock.state[:, :3]
     expected = [
         sum(wake_share(tuple(up - low)) for up in points if up[2] > low[2]) for low in points

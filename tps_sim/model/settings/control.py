@@ -1,10 +1,13 @@
 """Which controller flies the drones, and how it is set."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
-from tps_sim.model.settings.base import NonNegative, Positive, Section
+from tps_sim.model.settings.base import NonNegative, Number, Positive, Section
+from tps_sim.model.settings.world import switched_off
+
+Setpoints = Literal["position", "velocity", "acceleration"]
 
 
 class Gains(Section):
@@ -23,6 +26,14 @@ class Gains(Section):
     kd_yaw: Positive | None = None
 
 
+class Belief(Section):
+    """What the controller takes the vehicle's mass, thrust and drag to be, over the truth."""
+
+    mass: Annotated[Number, Field(ge=0.25, le=4)] = 1.0
+    thrust: Annotated[Number, Field(ge=0.25, le=4)] = 1.0
+    drag: Annotated[NonNegative, Field(le=10)] = 1.0
+
+
 class ControllerChoice(Section):
     """`name` is `pid`, `dslpid` or `package.module:Class`; None means the engine's own."""
 
@@ -31,6 +42,22 @@ class ControllerChoice(Section):
     max_tilt: Annotated[Positive, Field(lt=90)] | None = None
     gains: Gains = Gains()
     options: dict[str, Any] = Field(default_factory=dict)
+    parameters: dict[str, Number] = Field(default_factory=dict)  # an autopilot's, by its own names
+    setpoints: Setpoints = "acceleration"  # the most that the drone is sent
+    setpoint_rate: Annotated[Number, Field(ge=0.1)] | None = None  # Hz; None is always fresh
+    belief: Belief = Belief()
+    calibrated_speed: Positive | None = None  # m/s; the top speed in the logs behind a profile
+
+    @property
+    def follows_velocity(self) -> bool:
+        """Whether a velocity in the setpoint moves the drone."""
+        return self.setpoints != "position" and self.name != "crazyflie-pid"
+
+    @property
+    def disturbances(self) -> dict[str, Any]:
+        """As `World.disturbances`: what keeps the controller from doing its best."""
+        off = {"belief": Belief(), "setpoints": "acceleration", "setpoint_rate": None}
+        return switched_off("controller", self, off)
 
     @model_validator(mode="before")
     @classmethod

@@ -33,7 +33,7 @@ class Positioning(PresetSection):
     """Errors are standard deviations on each axis: white `noise`, and `drift` that wanders."""
 
     # The totals are each technology's typical accuracy. The split into noise and drift, the
-    # drift time, the velocity noise and the rate are assumptions.
+    # drift time, the velocity noise, the rate and the shared part are assumptions.
     PRESETS: ClassVar[dict[str, dict[str, Any]]] = {
         "perfect": {},
         "mocap": {
@@ -50,7 +50,7 @@ class Positioning(PresetSection):
         },
         "gnss": {
             **{"noise": 0.02, "drift": 1.5, "drift_time": 300.0, "vertical_ratio": 2.5 / 1.5},
-            **{"velocity_noise": 0.05, "rate": 5.0},
+            **{"velocity_noise": 0.05, "rate": 5.0, "shared": 0.5},
         },
     }
 
@@ -60,10 +60,19 @@ class Positioning(PresetSection):
     vertical_ratio: NonNegative = 1.0
     velocity_noise: NonNegative = 0.0
     rate: Annotated[Positive, Field(le=1000)] = 100.0
+    shared: Annotated[NonNegative, Field(le=1)] = 0.0  # of the drift's variance, by all drones
 
     @property
     def perfect(self) -> bool:
         return self.noise == self.drift == self.velocity_noise == 0
+
+
+class UnmodelledForce(Section):
+    """A random push that wanders with the time constant `time`. Each drone has its own."""
+
+    acceleration: Annotated[NonNegative, Field(le=10)] = 0.0  # m/s^2, deviation on a level axis
+    time: Positive = 1.0  # s
+    vertical_ratio: Annotated[NonNegative, Field(le=100)] = 1.0
 
 
 class World(Section):
@@ -78,3 +87,33 @@ class World(Section):
     downwash: bool = True
     ground_effect: bool = True
     seed: Seed | None = None
+    unmodelled_force: UnmodelledForce = UnmodelledForce()
+
+    @property
+    def is_random(self) -> bool:
+        """Whether two seeds give different flights."""
+        sizes = self.start_jitter, self.mass_spread, self.thrust_spread
+        gusty = self.wind.turbulence != "none" or self.unmodelled_force.acceleration > 0
+        return gusty or any(sizes) or not self.positioning.perfect
+
+    @property
+    def disturbances(self) -> dict[str, Any]:
+        """The scenario key of each disturbance that is on, and the override that turns it off."""
+        off: dict[str, Any] = {}
+        if self.wind.speed or self.wind.turbulence != "none":
+            off["wind"] = Wind()
+        if not self.positioning.perfect:
+            off["positioning"] = Positioning(preset="perfect")
+        if self.unmodelled_force.acceleration:
+            off["unmodelled_force"] = UnmodelledForce()
+        off |= dict.fromkeys(["latency", "start_jitter", "mass_spread", "thrust_spread"], 0.0)
+        return switched_off("world", self, off | {"downwash": False, "ground_effect": False})
+
+
+def switched_off(place: str, section: Section, off: dict[str, Any]) -> dict[str, Any]:
+    """Overrides, as plain data, for those keys of `off` that have another value in the section."""
+    return {
+        f"{place}.{key}": value.model_dump(mode="json") if isinstance(value, Section) else value
+        for key, value in off.items()
+        if getattr(section, key) != value
+    }
