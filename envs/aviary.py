@@ -8,6 +8,7 @@ import numpy as np
 from tps_sim.common.arrays import Floats
 from tps_sim.common.quiet import pybullet, silenced
 from tps_sim.common.upstream import upstream
+from tps_sim.envs.noise import Draws
 from tps_sim.envs.sensing import make_sensors, sense
 from tps_sim.envs.solids import add_obstacles
 from tps_sim.errors import InputError
@@ -131,8 +132,8 @@ class AviaryEngine:
         if self._velocities is not None:
             self._set_going(self._velocities)
         ground = columns(np.zeros(len(self._state)))
-        self._steps = 0
-        self._sensors = make_sensors(self._world, self._state, ground, self._rate, seed)
+        self._steps, draws = 0, Draws(seed, len(ground), self._world.redraws)
+        self._sensors = make_sensors(self._world, self._state, ground, self._rate, draws)
         self._diverged = np.zeros(len(self._state), bool)
         return self._sensors.observation.copy(), {}
 

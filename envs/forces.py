@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.common.arrays import Floats
-from tps_sim.envs.noise import BUILD, generator
+from tps_sim.envs.noise import BUILD, Draws
 from tps_sim.kernels.columns import columns
 from tps_sim.kernels.jit import inlined, kernel
 from tps_sim.kernels.lanes import abreast, where
@@ -102,7 +102,9 @@ def make_airframe(vehicle: Vehicle, world: World, dt: float) -> Airframe:
     )
 
 
-def make_bodies(vehicle: Vehicle, world: World, state: Floats, ground: Floats, seed: int) -> Bodies:
+def make_bodies(
+    vehicle: Vehicle, world: World, state: Floats, ground: Floats, draws: Draws
+) -> Bodies:
     """Rotors begin at the speed last commanded. Spreads are normal, cut at three deviations."""
     n = len(state)
     rotors, thrust, aim, wrench, build = (
@@ -110,8 +112,7 @@ def make_bodies(vehicle: Vehicle, world: World, state: Floats, ground: Floats, s
     )
     build[:] = aim[:, 2] = 1.0
     if world.mass_spread or world.thrust_spread:
-        draws = generator(seed, BUILD).normal(size=(n, 2)).clip(-3, 3)
-        build += draws * [world.mass_spread, world.thrust_spread]
+        build += draws.fixed(BUILD, 2).clip(-3, 3) * [world.mass_spread, world.thrust_spread]
     rotors[:] = state[:, COMMAND:] * RPM
     thrust[:] = vehicle.kf * build[:, 1] * (rotors**2).sum(axis=1)
     return Bodies(rotors, thrust, aim, wrench, build, ground, np.zeros((n, 4, 3)))

@@ -8,6 +8,7 @@ import numpy as np
 from tps_sim.common.arrays import Floats, Ints
 from tps_sim.envs.downwash import Wakes, make_wakes
 from tps_sim.envs.forces import Airframe, Bodies, exert, make_airframe, make_bodies
+from tps_sim.envs.noise import Draws, Part
 from tps_sim.envs.rigid_body import integrate
 from tps_sim.envs.sensing import Sensors, make_sensors, sense
 from tps_sim.envs.unmodelled import Unmodelled, make_unmodelled, wander
@@ -45,9 +46,11 @@ def make_flock(
     seed: int,
     velocities: Floats | None = None,
     ground: Floats | None = None,
+    part: Part | None = None,
 ) -> tuple[Flock, Ints]:
     """Level drones that stand if they are on the ground, and fly if not; and their wake pairs."""
     n = len(starts)
+    draws = Draws(seed, n, world.redraws, part)
     state = columns(np.zeros((n, COLUMNS)))
     ground = columns(np.zeros(n) if ground is None else ground)
     state[:, :3], state[:, QUATERNION + 3] = starts, 1.0
@@ -60,11 +63,11 @@ def make_flock(
         ground,
         rate,
         make_airframe(vehicle, world, 1 / rate),
-        make_bodies(vehicle, world, state, ground, seed),
-        make_air(world.wind, n, seed),
+        make_bodies(vehicle, world, state, ground, draws),
+        make_air(world.wind, draws),
         wakes,
-        make_unmodelled(world.unmodelled_force, vehicle.mass, n, seed),
-        make_sensors(world, state, ground, rate, seed),
+        make_unmodelled(world.unmodelled_force, vehicle.mass, draws),
+        make_sensors(world, state, ground, rate, draws),
     )
     return flock, wake_pairs
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.common.arrays import Floats
-from tps_sim.envs.noise import SENSORS, mix, normals, stream_key
+from tps_sim.envs.noise import SENSORS, Draws, Noise, mix, tick_key, tick_normals
 from tps_sim.kernels.columns import columns
 from tps_sim.kernels.jit import kernel
 from tps_sim.kernels.lanes import abreast
@@ -43,10 +43,10 @@ class Sensors(NamedTuple):
     velocity_noise: float
     fix_rate: float
     shared: float
-    key: int
+    numbers: Noise
 
 
-def make_sensors(world: World, state: Floats, ground: Floats, rate: int, seed: int) -> Sensors:
+def make_sensors(world: World, state: Floats, ground: Floats, rate: int, draws: Draws) -> Sensors:
     spec, latency = world.positioning, world.latency * rate
     active = latency > 0 or not spec.perfect
     sensors = Sensors(
@@ -64,7 +64,7 @@ def make_sensors(world: World, state: Floats, ground: Floats, rate: int, seed: i
         spec.velocity_noise,
         spec.rate,
         spec.shared,
-        0 if spec.perfect else stream_key(seed, SENSORS),
+        draws.noise(SENSORS),
     )
     if active:
         sense(sensors, state, 0, rate, 0, len(state))
@@ -101,18 +101,20 @@ def _new_fix(
     sensors: Sensors, state: Floats, fix: int, elapsed: float, begin: int, end: int
 ) -> None:
     """White noise, and drift as a first-order Gauss-Markov process, driven partly in common."""
-    errors, key = sensors.errors, mix(sensors.key, fix)
+    errors, numbers, first = sensors.errors, sensors.numbers, fix == 0
+    key = tick_key(numbers, fix)
     kept = math.exp(-elapsed / sensors.drift_time)
     fresh = sensors.drift * math.sqrt(1.0 - kept * kept)
     apart, together = math.sqrt(1.0 - sensors.shared), math.sqrt(sensors.shared)
     common = 0.0, 0.0, 0.0, 0.0
     if together:
-        common = normals(mix(key, EVERYONE), 0) + normals(mix(key, EVERYONE), 1)
+        own = mix(key, EVERYONE)
+        common = tick_normals(numbers, first, own, 0) + tick_normals(numbers, first, own, 1)
     for i in rows(begin, end):
-        own = mix(key, i)
-        jitter = normals(own, 3) + normals(own, 4)
+        own = mix(key, numbers.drones[i])
+        jitter = tick_normals(numbers, first, own, 3) + tick_normals(numbers, first, own, 4)
         for axis in range(3):
-            wander, noise = normals(own, axis)
+            wander, noise = tick_normals(numbers, first, own, axis)
             wander = apart * wander + together * common[axis]
             size = sensors.vertical_ratio if axis == 2 else 1.0
             errors[i, DRIFT + axis] = kept * errors[i, DRIFT + axis] + size * fresh * wander

@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.common.arrays import Floats
-from tps_sim.envs.noise import mix, normals, stream_key
+from tps_sim.envs.noise import FORCES, Draws, Noise, mix, tick_key, tick_normals
 from tps_sim.kernels.columns import columns
 from tps_sim.kernels.jit import kernel
 from tps_sim.kernels.vectors import Vec, advance, load, rows, scale, store, times
 from tps_sim.model.settings.world import UnmodelledForce
 
-FORCES = 4  # its stream of random numbers
 UPDATE_RATE = 40  # Hz, whatever the physics rate, so that a seed gives the same force at any step
 
 
@@ -22,16 +21,16 @@ class Unmodelled(NamedTuple):
     force: Floats
     deviation: Vec
     kept: float  # the share of the force that outlasts an update
-    key: int
+    noise: Noise
 
 
-def make_unmodelled(spec: UnmodelledForce, mass: float, count: int, seed: int) -> Unmodelled:
+def make_unmodelled(spec: UnmodelledForce, mass: float, draws: Draws) -> Unmodelled:
     level = spec.acceleration * mass
     return Unmodelled(
-        columns(np.zeros((count, 3))),
+        columns(np.zeros((draws.count, 3))),
         (level, level, level * spec.vertical_ratio),
         math.exp(-1 / (UPDATE_RATE * spec.time)),
-        stream_key(seed, FORCES) if level else 0,
+        draws.noise(FORCES),
     )
 
 
@@ -43,10 +42,12 @@ def wander(unmodelled: Unmodelled, step: int, rate: int, begin: int, end: int) -
     tick = step * UPDATE_RATE // rate
     if step > 0 and tick == (step - 1) * UPDATE_RATE // rate:
         return
-    key, force = mix(unmodelled.key, tick), unmodelled.force
+    noise, force = unmodelled.noise, unmodelled.force
+    key = tick_key(noise, tick)
     kept = unmodelled.kept if step else 0.0  # begin with the force fully developed
     fresh = scale(unmodelled.deviation, math.sqrt(1.0 - kept * kept))
     for i in rows(begin, end):
-        x, y = normals(key, 2 * i)
-        draw = times(fresh, (x, y, normals(key, 2 * i + 1)[0]))
+        own = mix(key, noise.drones[i])
+        x, y = tick_normals(noise, step == 0, own, 0)
+        draw = times(fresh, (x, y, tick_normals(noise, step == 0, own, 1)[0]))
         store(force, i, 0, advance(draw, load(force, i, 0), kept))

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.common.arrays import Floats
-from tps_sim.envs.noise import GUSTS, mix, normals, stream_key, uniform
+from tps_sim.envs.noise import GUSTS, Draws, Noise, mix, tick_key, tick_normals, uniform
 from tps_sim.kernels.columns import columns
 from tps_sim.kernels.jit import inlined, kernel
 from tps_sim.kernels.vectors import Vec, add, clamp, load, norm, rows, scale, store, sub
@@ -40,11 +40,11 @@ class Air(NamedTuple):
     heading: tuple[float, float]
     sigma_w: float
     correlation_length: float
-    key: int
+    noise: Noise
 
 
-def make_air(wind: Wind, count: int, seed: int) -> Air:
-    heading = wind.heading
+def make_air(wind: Wind, draws: Draws) -> Air:
+    heading, count = wind.heading, draws.count
     steady = wind.speed * heading[0], wind.speed * heading[1], 0.0
     return Air(
         columns(np.full((count, 3), steady)),
@@ -53,7 +53,7 @@ def make_air(wind: Wind, count: int, seed: int) -> Air:
         heading,
         0.1 * WIND_AT_20_FT[wind.turbulence],
         wind.correlation_length,
-        0 if wind.turbulence == "none" else stream_key(seed, GUSTS),
+        draws.noise(GUSTS),
     )
 
 
@@ -63,21 +63,25 @@ def blow(air: Air, state: Floats, step: int, rate: int, begin: int, end: int) ->
     tick = step * GUST_RATE // rate
     if air.sigma_w == 0.0 or (step > 0 and tick == (step - 1) * GUST_RATE // rate):
         return
-    key, filters = mix(air.key, tick), air.filters
+    noise, first = air.noise, step == 0
+    key, filters = tick_key(noise, tick), air.filters
     elapsed = 1.0 / GUST_RATE if step else math.inf  # begin with the turbulence fully developed
     sizes = _cell_size(key, 0), _cell_size(key, 1), _cell_size(key, 2)
     for i in rows(begin, end):
         position = load(state, i, POSITION)
-        own = mix(key, 16 + i)
+        own = mix(key, 16 + noise.drones[i])
         if air.correlation_length > 0.0:
             own = _cell_key(key, scale(position, 1.0 / air.correlation_length), sizes)
         vertical, horizontal, boost = dryden_scales(position[2])
         flown = elapsed * max(norm(sub(load(state, i, VELOCITY), air.steady)), LEAST_AIRSPEED)
         kept = math.exp(-flown / horizontal)
-        filters[i, 0] = kept * filters[i, 0] + math.sqrt(1.0 - kept * kept) * normals(own, 0)[0]
+        fresh = math.sqrt(1.0 - kept * kept) * tick_normals(noise, first, own, 0)[0]
+        filters[i, 0] = kept * filters[i, 0] + fresh
         u = boost * filters[i, 0]
-        v = boost * _transverse(filters, i, 1, flown / horizontal, normals(own, 1))
-        w = _transverse(filters, i, 3, flown / vertical, normals(own, 2))
+        v = boost * _transverse(
+            filters, i, 1, flown / horizontal, tick_normals(noise, first, own, 1)
+        )
+        w = _transverse(filters, i, 3, flown / vertical, tick_normals(noise, first, own, 2))
         cosine, sine = air.heading
         gust = u * cosine - v * sine, u * sine + v * cosine, w
         store(air.velocity, i, 0, add(air.steady, scale(gust, air.sigma_w)))

@@ -88,6 +88,8 @@ class World(Section):
     ground_effect: bool = True
     seed: Seed | None = None
     unmodelled_force: UnmodelledForce = UnmodelledForce()
+    # Each (salt, share) changes part of the seed's draws. A rare sweep's replay command sets them.
+    redraws: tuple[tuple[Seed, Annotated[Positive, Field(le=1)]], ...] = ()
 
     @property
     def is_random(self) -> bool:
