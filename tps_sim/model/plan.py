@@ -40,10 +40,12 @@ class PlanStats(BaseModel):
     max_delay: float
     time_overhead: float
     distance_overhead: float
-    planned_min_separation: float | None  # None for a single drone
+    planned_min_separation: float | None  # of pairs in the air; None if there is none
     planned_min_stretched_separation: float | None = None  # None without a vertical stretch
+    planned_min_separation_near_ground: float | None = None  # of all pairs, with `near_ground`
     detours: int
     detoured: list[Detour] = []
+    left_room: bool = False  # no plan was found inside the scenario's `room`
     planning_seconds: float
 
 

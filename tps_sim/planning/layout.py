@@ -2,61 +2,161 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from tps_sim.common.arrays import Floats
+from tps_sim.common.arrays import Floats, Ints
 from tps_sim.common.text import listing, point_text
 from tps_sim.errors import InputError, SpacingError
-from tps_sim.model.settings.rules import Airspace, Safety
+from tps_sim.model.settings.rules import Safety
+from tps_sim.planning.pads import on_pads
+from tps_sim.planning.site import Site, beyond_fence
 
 
-def planning_clearance(safety: Safety) -> float:
-    """SF x R_col and a hair, so that rounding cannot bring a reference within it."""
-    return safety.clearance * (1 + 1e-7) + 1e-8
+class Layout(NamedTuple):
+    """A formation, and its points' drones if those are known yet."""
+
+    label: str
+    points: Floats
+    names: Sequence[str] | None
+
+    def who(self, points: Sequence[int]) -> str:
+        labels = [self.names[k] if self.names else str(k) for k in sorted(points)]
+        noun = ("drone" if self.names else "point") + "s" * (len(points) > 1)
+        return f"{self.label}: {noun} {listing(labels)}"
 
 
-def check_spacing(
-    formations: Sequence[tuple[str, Floats, Sequence[str] | None]], safety: Safety
-) -> None:
-    """Refuse points within SF x R_col, given each formation's label, points and drones' names."""
-    squash = np.array([1.0, 1.0, 1.0 / safety.vertical_stretch])
-    gaps = [_gaps(points * squash) for _, points, _ in formations]
-    worst = int(np.argmin([gap.min() for gap in gaps]))
-    least = float(gaps[worst].min())
-    if least > planning_clearance(safety) * (1 + 1e-9):
-        return
-    label, points, names = formations[worst]
-    first = int(np.argmin(gaps[worst]))
-    apart = np.linalg.norm((points - points[first]) * squash, axis=1)
-    group = np.argsort(apart, kind="stable")[:2] if least else np.flatnonzero(apart == 0)
-    labels = [names[k] if names else str(k) for k in sorted(group)]
-    who = f"{label}: {'drones' if names else 'points'} {listing(labels)}"
-    if least == 0:
-        raise SpacingError(
-            f"{who} share the point {point_text(points[first])}, so no safety factor is possible"
-        )
-    largest = least / safety.r_col
+class _Tightest(NamedTuple):
+    """A formation's closest pair, or all the points that share one place."""
+
+    distance: float
+    layout: Layout
+    group: list[int]
+
+
+def check_layouts(layouts: Sequence[Layout], site: Site) -> None:
+    """Refuse a point outside the airspace, or too near an obstacle or another point.
+
+    Raises:
+        SpacingError: It is too near another point, or a smaller SF would clear the obstacle.
+        InputError: Otherwise.
+    """
+    if site.safety.near_ground:
+        _check_spacing_of_all(layouts, site)
+    _check_spacing_in_the_air(layouts, site)
+    for layout in layouts:
+        _check_inside(layout, site)
+    if site.obstacles:
+        _check_obstacles(layouts, site)
+
+
+def _check_spacing_of_all(layouts: Sequence[Layout], site: Site) -> None:
+    assert site.safety.near_ground
+    found = [_tightest(each, np.arange(len(each.points)), np.ones(3)) for each in layouts]
+    worst = min(found, key=lambda each: each.distance)
+    if worst.distance <= site.ground_clearance * (1 + 1e-9):
+        radius = site.safety.near_ground.r_col
+        raise SpacingError(_too_tight(worst, "", "near_ground.r_col", radius, site.safety))
+
+
+def _check_spacing_in_the_air(layouts: Sequence[Layout], site: Site) -> None:
+    found = [
+        _tightest(each, np.flatnonzero(~on_pads(each.points, site)), site.squash)
+        for each in layouts
+    ]
+    worst, safety = min(found, key=lambda each: each.distance), site.safety
+    if worst.distance <= site.clearance * (1 + 1e-9):
+        measure = " (heights divided by the vertical stretch)" * (safety.vertical_stretch > 1)
+        complaint = _too_tight(worst, measure, "R_col", safety.r_col, safety)
+        raise SpacingError(complaint + _about_pads(worst, safety))
+
+
+def _tightest(layout: Layout, among: Ints, squash: Floats) -> _Tightest:
+    if len(among) < 2:
+        return _Tightest(math.inf, layout, [])
+    points = layout.points[among] * squash
+    gaps = _gaps(points)
+    apart = np.linalg.norm(points - points[np.argmin(gaps)], axis=1)
+    group = np.argsort(apart, kind="stable")[:2] if gaps.min() else np.flatnonzero(apart == 0)
+    return _Tightest(float(gaps.min()), layout, among[group].tolist())
+
+
+def _too_tight(found: _Tightest, measure: str, radius: str, r_col: float, safety: Safety) -> str:
+    who, factor = found.layout.who(found.group), safety.safety_factor
+    if found.distance == 0:
+        shared = point_text(found.layout.points[found.group[0]])
+        return f"{who} share the point {shared}, so no safety factor is possible"
+    largest = found.distance / r_col
     advice = (
         f"The largest SF that this layout allows is just under {_rounded_down(largest):g}"
         if largest > 1
-        else f"That is within R_col itself: the layout's largest SF, {largest:.3g}, is not above 1"
+        else f"That is within {radius} itself: the layout's largest SF, {largest:.3g}, is not "
+        "above 1"
     )
-    measure = " (heights divided by the vertical stretch)" if safety.vertical_stretch > 1 else ""
-    raise SpacingError(
-        f"{who} are {least:.4g} m apart{measure}, within SF x R_col = {safety.safety_factor:g} x "
-        f"{safety.r_col:g} = {safety.clearance:.4g} m. {advice}"
+    return (
+        f"{who} are {found.distance:.4g} m apart{measure}, within SF x {radius} = {factor:g} x "
+        f"{r_col:g} = {factor * r_col:.4g} m. {advice}"
     )
 
 
-def check_inside(label: str, points: Floats, airspace: Airspace) -> None:
-    outside = np.flatnonzero(((points < airspace.low) | (points > airspace.high)).any(axis=1))
-    if len(outside):
-        raise InputError(
-            f"{label}[{outside[0]}], {point_text(points[outside[0]])}, is outside the airspace "
-            f"from {point_text(airspace.low)} to {point_text(airspace.high)}"
+def _about_pads(found: _Tightest, safety: Safety) -> str:
+    """The way out for a tight pair that seems to stand on the ground."""
+    highest = found.layout.points[found.group, 2].max()
+    if not safety.near_ground:
+        if highest >= safety.r_col / 2 or not found.distance:
+            return ""
+        radius = 0.75 * found.distance / safety.safety_factor
+        return (
+            ". If these are pads, give drones near the ground a smaller radius, and they take off "
+            f"and land in layers: --set 'safety.near_ground={{height: {safety.r_col:g}, "
+            f"r_col: {radius:.2g}}}'"
         )
+    if highest < safety.near_ground.height:
+        return ". They do not count as pads, because another point is close above them"
+    return f". Only points below near_ground.height, {safety.near_ground.height:g} m, may be closer"
+
+
+def _check_inside(layout: Layout, site: Site) -> None:
+    if not (airspace := site.airspace):
+        return
+    points, low, high = layout.points, airspace.low, airspace.high
+    faults = {
+        f"above the airspace's ceiling of {airspace.ceiling or 0:g} m": (
+            points[:, 2] > (airspace.ceiling or math.inf)
+        ),
+        f"outside the airspace from {point_text(low)} to {point_text(high)}": (
+            ((points < low) | (points > high)).any(axis=1)
+        ),
+        "outside the airspace's fence": beyond_fence(airspace, points) > 1e-9,
+    }
+    for fault, outside in faults.items():
+        if outside.any():
+            k = int(np.argmax(outside))
+            raise InputError(f"{layout.label}[{k}], {point_text(points[k])}, is {fault}")
+
+
+def _check_obstacles(layouts: Sequence[Layout], site: Site) -> None:
+    found = [(*site.nearest_obstacles(each.points, each.points), each) for each in layouts]
+    distances, nearest, layout = min(found, key=lambda each: each[0].min())
+    k, safety = int(np.argmin(distances)), site.safety
+    if nearest[k] < 0:
+        return
+    who = f"{layout.who([k])}, at {point_text(layout.points[k])},"
+    obstacle = f"obstacle {nearest[k]}, {site.obstacles[nearest[k]]}"
+    if distances[k] == 0:
+        raise InputError(f"{who} is inside {obstacle}")
+    apart, largest = (
+        f"{who} is {distances[k]:.4g} m from {obstacle}",
+        2 * distances[k] / safety.r_col,
+    )
+    if largest <= 1:
+        raise InputError(f"{apart}, within R_col / 2 = {safety.r_col / 2:g} m")
+    raise SpacingError(
+        f"{apart}, within SF x R_col / 2 = {safety.clearance / 2:.4g} m. The largest SF that this "
+        f"allows is just under {_rounded_down(largest):g}"
+    )
 
 
 def _gaps(points: Floats) -> Floats:

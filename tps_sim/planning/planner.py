@@ -4,71 +4,67 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tps_sim.common.arrays import Floats
-from tps_sim.kernels.jit import kernel
-from tps_sim.kernels.vectors import load, norm, sub
-from tps_sim.model.plan import Detour, Plan, PlanStats
-from tps_sim.model.settings.rules import Airspace, Assignment, Limits, Planner, Safety
-from tps_sim.planning.assignment import assign
-from tps_sim.planning.layout import check_inside, check_spacing, planning_clearance
-from tps_sim.planning.routing.routes import PAUSE, Box
-from tps_sim.planning.routing.transition import Transition, plan_transition
-from tps_sim.planning.tps.geometry import Rules, speed_limit
-from tps_sim.verification.approaches import closest_approach
-
-
-class Stage(NamedTuple):
-    """A formation to fly to, and to hold for `hold` seconds once all have arrived."""
-
-    label: str
-    points: Floats
-    assignment: Assignment = "fixed"
-    hold: float = 0.0
+from tps_sim.common.arrays import Floats, Ints
+from tps_sim.errors import NoPlanError
+from tps_sim.model.lights import DARK, WHITE, Lights
+from tps_sim.model.plan import Plan
+from tps_sim.model.settings.rules import Limits, Planner, Safety
+from tps_sim.planning.builder import Builder, Move
+from tps_sim.planning.layout import Layout, check_layouts
+from tps_sim.planning.pads import Step, vertical_timing
+from tps_sim.planning.proof import verified
+from tps_sim.planning.routing.routes import Box
+from tps_sim.planning.routing.transition import plan_transition
+from tps_sim.planning.site import Site, and_a_hair
+from tps_sim.planning.stages import Stage, passage_to
+from tps_sim.planning.tps.geometry import Rules
 
 
 def plan_flight(
-    starts: Floats,
-    stages: Sequence[Stage],
-    names: Sequence[str],
-    limits: Limits,
-    safety: Safety,
-    options: Planner,
-    airspace: Airspace | None = None,
+    stages: Sequence[Stage], names: Sequence[str], limits: Limits, site: Site, options: Planner
 ) -> Plan:
-    """Plan each transition, join them, and verify the whole.
+    """Plan the way from each stage to the next, join them, and verify the whole.
+
+    The first stage is where the drones start.
 
     Raises:
-        InputError: A formation is too tight or outside the airspace.
+        InputError: A formation is too tight, too near an obstacle, or outside the airspace.
         NoPlanError: Drones block each other.
     """
     began = time.perf_counter()
-    formations = [("starts", starts, names)] + [
-        (stage.label, stage.points, names if stage.assignment == "fixed" else None)
-        for stage in stages
-    ]
-    check_spacing(formations, safety)
-    if airspace:
-        for label, points, _ in formations:
-            check_inside(label, points, airspace)
+    check_layouts([_layout(stage, names) for stage in stages], site)
+    rules, safety = rules_of(limits, site.safety), site.safety
+    builder, here, flies_low = Builder(names, rules), stages[0].points, False
+    keys = [(0.0, _colours(stages[0], np.arange(len(names))))]
+    for stage in stages[1:]:
+        passage = passage_to(stage, here, site)
+        for step in passage.steps:
+            if step.vertical:
+                builder.append(_straight_up_or_down(step, rules))
+            elif not step.parked.all():
+                builder.append(_through_the_air(step, passage.floor, rules, options, site, names))
+        here, flies_low = passage.steps[-1].ends, flies_low or passage.flies_low
+        arrival, colours = builder.clock, _colours(stage, passage.point_of)
+        builder.hold(stage.hold)
+        keys += [(t, colours) for t in sorted({arrival, builder.clock})]
 
-    rules = rules_of(limits, safety)
-    builder = _Builder(starts, names, rules, airspace)
-    squash = np.array([1.0, 1.0, 1.0 / rules.stretch])
-    box = Box(*(corner * squash for corner in _waypoint_box(airspace, safety)))
-    for stage in stages:
-        here, there = builder.positions, stage.points
-        if stage.assignment == "optimal":
-            there = there[assign(here, there)]
-        transition = plan_transition(here * squash, there * squash, rules, options, box, names)
-        builder.append(transition, there, stage.hold)
-
-    plan = builder.plan(safety)
-    separation, stretched = _verified_separations(plan)
-    return replace(plan, stats=builder.stats(plan, separation, stretched, began))
+    lit = any(stage.colours or len(stage.points) < len(names) for stage in stages)
+    plan = Plan(
+        tuple(names),
+        stages[0].points,
+        *builder.legs(),
+        **dict(safety),
+        airspace=site.airspace,
+        obstacles=tuple(site.obstacles),
+        limits=limits,
+        lights=_fading(keys) if lit else None,
+    )
+    least = verified(plan.trajectories, site, flies_low)
+    return replace(plan, stats=builder.stats(plan.flock_time, least, time.perf_counter() - began))
 
 
 def rules_of(limits: Limits, safety: Safety) -> Rules:
@@ -79,113 +75,61 @@ def rules_of(limits: Limits, safety: Safety) -> Rules:
         limits.climb_max or math.inf,
         limits.descent_max or math.inf,
         safety.vertical_stretch,
-        planning_clearance(safety),
+        and_a_hair(safety.clearance),
     )
 
 
-def _waypoint_box(airspace: Airspace | None, safety: Safety) -> tuple[Floats, Floats]:
-    """Waypoints stay in the airspace, and half a clearance above the ground where it has room."""
-    low = np.array(airspace.low if airspace else [-np.inf] * 3)
-    high = np.array(airspace.high if airspace else [np.inf] * 3)
-    low[2] = min(max(low[2], safety.clearance / 2), high[2])
-    return low, high
+def _layout(stage: Stage, names: Sequence[str]) -> Layout:
+    drones = stage.fixed_drones
+    return Layout(stage.label, stage.points, [names[k] for k in drones] if drones else None)
 
 
-def _verified_separations(plan: Plan) -> tuple[float | None, float | None]:
-    stretched = closest_approach(plan.trajectories, plan.vertical_stretch)
-    if stretched is None:
-        return None, None
-    if not stretched.distance > plan.safety_factor * plan.r_col:
-        raise RuntimeError(
-            f"the planner made an unsafe plan, which is a bug in tps-sim: drones "
-            f"{plan.names[stretched.first]} and {plan.names[stretched.second]} are "
-            f"{stretched.distance:.9g} m apart at {stretched.time:.6g} s"
+def _straight_up_or_down(step: Step, rules: Rules) -> Move:
+    delays, durations = vertical_timing(step, rules)
+    drones, points = np.arange(len(delays)), np.stack([step.origins, step.ends], axis=1)
+    return Move(drones, points, delays[:, None], durations[:, None], durations, durations.max())
+
+
+def _through_the_air(
+    step: Step, floor: float, rules: Rules, options: Planner, site: Site, names: Sequence[str]
+) -> Move:
+    """The router works in stretched space, and knows nothing of the parked drones below it."""
+    drones = np.flatnonzero(~step.parked)
+    origins, ends, squash = step.origins[drones], step.ends[drones], site.squash
+    low = np.array(site.airspace.low if site.airspace else [-np.inf] * 3)
+    high = np.array(site.airspace.high if site.airspace else [np.inf] * 3)
+    box = Box(np.append(low[:2], max(low[2], floor)) * squash, high * squash)
+    try:
+        transition = plan_transition(
+            origins * squash, ends * squash, rules, options, box, [names[k] for k in drones]
         )
-    if plan.vertical_stretch == 1:
-        return stretched.distance, None
-    plain = closest_approach(plan.trajectories)
-    return plain and plain.distance, stretched.distance
+    except NoPlanError as error:
+        raise NoPlanError(str(error), drones[list(error.drones)].tolist()) from None
+    routes = transition.routes
+    points = _unstretched(routes.points, routes.counts, origins, ends, site)
+    timing = routes.departs, routes.durations(rules)
+    return Move(drones, points, *timing, transition.straight_times, transition.lower_bound)
 
 
-@kernel
-def _fill_speed_limits(origins: Floats, ends: Floats, rules: Rules, out: Floats) -> None:
-    for k in range(len(out)):
-        travel = sub(load(ends, k, 0), load(origins, k, 0))
-        out[k] = speed_limit(travel[2], norm(travel), rules)
+def _unstretched(points: Floats, counts: Ints, origins: Floats, ends: Floats, site: Site) -> Floats:
+    """Routes in real space. Rounding may move neither their ends, nor a waypoint out of bounds."""
+    points = points * np.array([1.0, 1.0, site.safety.vertical_stretch])
+    if site.airspace:
+        points = points.clip(site.airspace.low, site.airspace.high)
+    arrived = np.arange(points.shape[1]) >= counts[:, None]
+    points = np.where(arrived[..., None], ends[:, None], points)
+    points[:, 0] = origins
+    return points
 
 
-class _Builder:
-    """Joins transitions into a plan in real space, and keeps their accounts."""
+def _colours(stage: Stage, point_of: Ints) -> NDArray[np.uint8]:
+    """Each drone's colour at a stage. Those that wait are dark."""
+    colours = np.full((len(point_of), 3), DARK, np.uint8)
+    colours[: len(stage.points)] = stage.colours or WHITE
+    return colours[point_of]
 
-    def __init__(
-        self, starts: Floats, names: Sequence[str], rules: Rules, airspace: Airspace | None
-    ) -> None:
-        self.positions = self._starts = starts
-        self._names, self._rules, self._airspace = tuple(names), rules, airspace
-        self._legs: list[Floats] = []
-        self._owners: list[np.ndarray] = []
-        self._delays: list[Floats] = []
-        self._clock = self._ideal = self._bound = self._straight_distance = 0.0
-        self._extra = np.zeros((len(starts), 2))  # distance and time
-        self._detoured = np.zeros(len(starts), bool)
 
-    def append(self, transition: Transition, targets: Floats, hold: float) -> None:
-        routes, rules = transition.routes, self._rules
-        points = routes.points * np.array([1.0, 1.0, rules.stretch])
-        if self._airspace:
-            points = np.clip(points, self._airspace.low, self._airspace.high)
-        points[:, 0] = self.positions  # exactly, not stretched and back
-        points[np.arange(len(points)), routes.counts] = targets
-        lengths = np.linalg.norm(np.diff(points, axis=1), axis=2) * routes.used
-        flown = lengths > 0
-        origins, ends = points[:, :-1][flown], points[:, 1:][flown]
-        speeds = np.empty(len(ends))
-        _fill_speed_limits(origins, ends, rules, speeds)
-        accelerations = np.tile([rules.a_max, rules.d_max], (len(ends), 1))
-        departs = self._clock + routes.departs[flown]
-        self._legs.append(np.column_stack([ends, departs, speeds, accelerations]))
-        self._owners.append(np.nonzero(flown)[0])
-
-        straight = np.linalg.norm(targets - self.positions, axis=1)
-        moves = flown.any(axis=1)
-        self._delays.append(np.where(flown, routes.departs, np.inf).min(axis=1))
-        self._delays[-1][~moves] = 0.0
-        self._detoured |= flown.sum(axis=1) > 1
-        self._extra[:, 0] += lengths.sum(axis=1) - straight
-        self._extra[:, 1] += routes.durations(rules).sum(axis=1) - transition.straight_times
-        self._straight_distance += straight.sum()
-        self._ideal += transition.straight_times.max() + hold
-        self._bound += transition.lower_bound + hold
-        self._clock += routes.arrivals(rules)[moves].max(initial=0.0) + max(hold, PAUSE)
-        self.positions = targets
-
-    def plan(self, safety: Safety) -> Plan:
-        owners = np.concatenate(self._owners)
-        legs = np.concatenate(self._legs)[np.argsort(owners, kind="stable")]
-        first_leg = np.searchsorted(np.sort(owners), np.arange(len(self._starts) + 1))
-        margins = safety.r_col, safety.safety_factor, safety.vertical_stretch
-        return Plan(self._names, self._starts, first_leg, legs, *margins)
-
-    def stats(
-        self, plan: Plan, separation: float | None, stretched: float | None, began: float
-    ) -> PlanStats:
-        delays, straight = np.concatenate(self._delays), self._straight_distance
-        detoured = [
-            Detour(drone=k, name=self._names[k], extra_distance=metres, extra_time=seconds)
-            for k in np.flatnonzero(self._detoured).tolist()
-            for metres, seconds in [self._extra[k]]
-        ]
-        extra = sum(detour.extra_distance for detour in detoured)
-        return PlanStats(
-            flock_time=plan.flock_time,
-            flock_time_lower_bound=min(self._bound, plan.flock_time),
-            mean_delay=delays.mean(),
-            max_delay=delays.max(),
-            time_overhead=plan.flock_time / min(self._ideal, plan.flock_time) if straight else 1.0,
-            distance_overhead=1.0 + extra / straight if straight else 1.0,
-            planned_min_separation=separation,
-            planned_min_stretched_separation=stretched,
-            detours=len(detoured),
-            detoured=detoured,
-            planning_seconds=time.perf_counter() - began,
-        )
+def _fading(keys: list[tuple[float, NDArray[np.uint8]]]) -> Lights:
+    """From times, and every drone's colour at each."""
+    times, colours = zip(*keys, strict=True)
+    return Lights.of([(times, drone) for drone in np.stack(colours, axis=1)])

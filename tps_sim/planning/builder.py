@@ -1,0 +1,125 @@
+"""Joins the flock's moves into one plan, and keeps their accounts."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tps_sim.common.arrays import Bools, Floats, Ints
+from tps_sim.kernels.jit import kernel
+from tps_sim.kernels.vectors import load, norm, sub
+from tps_sim.model.plan import Detour, PlanStats
+from tps_sim.planning.proof import Separations
+from tps_sim.planning.routing.routes import PAUSE
+from tps_sim.planning.tps.geometry import Rules, speed_limit
+
+
+class Move(NamedTuple):
+    """Timed routes of m drones, in real space. Times count from the move's beginning.
+
+    Attributes:
+        drones: (m,).
+        points: (m, k + 1, 3). Leg j leads from point j to point j + 1, and may have no length.
+        departs: (m, k).
+        durations: (m, k).
+        straight_times: (m,), each drone's flight if it were alone.
+        lower_bound: No schedule of these routes takes less time.
+    """
+
+    drones: Ints
+    points: Floats
+    departs: Floats
+    durations: Floats
+    straight_times: Floats
+    lower_bound: float
+    left_room: bool = False
+
+
+class Builder:
+    def __init__(self, names: Sequence[str], rules: Rules) -> None:
+        self.clock = 0.0  # when the next move may begin
+        self._names, self._rules = names, rules
+        self._legs, self._owners = [np.empty((0, 7))], [np.empty(0, np.int64)]
+        self._delays: list[Floats] = []
+        self._ideal = self._bound = self._straight_distance = 0.0
+        self._extra_distance, self._extra_time = np.zeros((2, len(names)))
+        self._detoured = np.zeros(len(names), bool)
+        self._left_room = False
+
+    def append(self, move: Move) -> None:
+        """Add a move that begins once the one before it has ended."""
+        lengths = np.linalg.norm(np.diff(move.points, axis=1), axis=2)
+        flown = lengths > 0
+        self._add_legs(move, flown)
+        self._note_delays(move, flown)
+        self._note_detours(move, lengths)
+        self._ideal += move.straight_times.max()
+        self._bound += move.lower_bound
+        self._left_room |= move.left_room
+        self.clock += (move.departs + move.durations)[flown].max(initial=0.0) + PAUSE
+
+    def hold(self, seconds: float) -> None:
+        self._ideal += seconds
+        self._bound += seconds
+        self.clock += max(seconds - PAUSE, 0.0)  # the move before it ended with a pause
+
+    def legs(self) -> tuple[Ints, Floats]:
+        """A `Plan`'s `first_leg` and `legs`."""
+        owners = np.concatenate(self._owners)
+        first_leg = np.searchsorted(np.sort(owners), np.arange(len(self._names) + 1))
+        return first_leg, np.concatenate(self._legs)[np.argsort(owners, kind="stable")]
+
+    def stats(self, flock_time: float, least: Separations, seconds: float) -> PlanStats:
+        delays, straight = np.concatenate(self._delays or [np.zeros(1)]), self._straight_distance
+        detoured = [
+            Detour(
+                drone=k,
+                name=self._names[k],
+                extra_distance=self._extra_distance[k],
+                extra_time=self._extra_time[k],
+            )
+            for k in np.flatnonzero(self._detoured).tolist()
+        ]
+        extra = sum(detour.extra_distance for detour in detoured)
+        return PlanStats(
+            flock_time=flock_time,
+            flock_time_lower_bound=min(self._bound, flock_time),
+            mean_delay=delays.mean(),
+            max_delay=delays.max(),
+            time_overhead=flock_time / min(self._ideal, flock_time) if straight else 1.0,
+            distance_overhead=1.0 + extra / straight if straight else 1.0,
+            planned_min_separation=least.in_the_air,
+            planned_min_stretched_separation=least.stretched,
+            planned_min_separation_near_ground=least.near_ground,
+            detours=len(detoured),
+            detoured=detoured,
+            left_room=self._left_room,
+            planning_seconds=seconds,
+        )
+
+    def _add_legs(self, move: Move, flown: Bools) -> None:
+        origins, ends = move.points[:, :-1][flown], move.points[:, 1:][flown]
+        speeds = np.empty(len(ends))
+        _fill_speed_limits(origins, ends, self._rules, speeds)
+        accelerations = np.tile([self._rules.a_max, self._rules.d_max], (len(ends), 1))
+        departs = self.clock + move.departs[flown]
+        self._legs.append(np.column_stack([ends, departs, speeds, accelerations]))
+        self._owners.append(np.repeat(move.drones, flown.sum(axis=1)))
+
+    def _note_delays(self, move: Move, flown: Bools) -> None:
+        first_departures = np.where(flown, move.departs, np.inf).min(axis=1)
+        self._delays.append(np.where(flown.any(axis=1), first_departures, 0.0))
+
+    def _note_detours(self, move: Move, lengths: Floats) -> None:
+        straight = np.linalg.norm(move.points[:, -1] - move.points[:, 0], axis=1)
+        self._straight_distance += straight.sum()
+        self._detoured[move.drones] |= np.count_nonzero(lengths, axis=1) > 1
+        self._extra_distance[move.drones] += lengths.sum(axis=1) - straight
+        self._extra_time[move.drones] += move.durations.sum(axis=1) - move.straight_times
+
+
+@kernel
+def _fill_speed_limits(origins: Floats, ends: Floats, rules: Rules, out: Floats) -> None:
+    for k in range(len(out)):
+        travel = sub(load(ends, k, 0), load(origins, k, 0))
+        out[k] = speed_limit(travel[2], norm(travel), rules)

@@ -1,0 +1,92 @@
+"""The exact check that every plan passes before anyone sees it."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tps_sim.errors import NoPlanError
+from tps_sim.model.trajectories import Trajectories
+from tps_sim.planning.site import Site
+from tps_sim.verification.approaches import Approach, closest_approach
+from tps_sim.verification.surroundings import PRECISION, excursions, obstacle_approaches
+
+
+class Separations(NamedTuple):
+    """A plan's least distances. Each is None if there is no such pair, or no such rule."""
+
+    in_the_air: float | None
+    stretched: float | None
+    near_ground: float | None
+
+
+def verified(paths: Trajectories, site: Site, flies_low: bool = False) -> Separations:
+    """`flies_low` says that the user's own points take drones low over parked ones.
+
+    Raises:
+        NoPlanError: They then come too close.
+        RuntimeError: The plan breaks any other rule, which the planner should never let it.
+    """
+    safety = site.safety
+    above = safety.near_ground.height if safety.near_ground else -math.inf
+    stretched = closest_approach(paths, safety.vertical_stretch, above)
+    if stretched and not stretched.distance > safety.clearance:
+        raise _bug(_meeting(stretched, paths.names))
+    lowest = _check_near_ground(paths, site, flies_low)
+    _check_obstacles(paths, site)
+    _check_airspace(paths, site)
+    if safety.vertical_stretch == 1:
+        return Separations(stretched and stretched.distance, None, lowest)
+    plain = closest_approach(paths, above=above)
+    return Separations(plain and plain.distance, stretched and stretched.distance, lowest)
+
+
+def _check_near_ground(paths: Trajectories, site: Site, flies_low: bool) -> float | None:
+    near = site.safety.near_ground
+    if not near or not (closest := closest_approach(paths)):
+        return None
+    if closest.distance > site.safety.safety_factor * near.r_col:
+        return closest.distance
+    if not flies_low:
+        raise _bug(_meeting(closest, paths.names))
+    raise NoPlanError(
+        f"{_meeting(closest, paths.names)}, because a formation is hardly higher than drones that "
+        "stay on their pads; raise it",
+        (closest.first, closest.second),
+    )
+
+
+def _check_obstacles(paths: Trajectories, site: Site) -> None:
+    if not site.obstacles:
+        return
+    found = obstacle_approaches(paths, site.tree, site.safety.clearance / 2)
+    k = int(np.argmin(found.distances))
+    if found.obstacles[k] >= 0:
+        raise _bug(
+            f"drone {paths.names[k]} is {found.distances[k]:.9g} m from "
+            f"{site.obstacles[found.obstacles[k]]} at {found.times[k]:.6g} s"
+        )
+
+
+def _check_airspace(paths: Trajectories, site: Site) -> None:
+    if not site.airspace:
+        return
+    found = excursions(paths, site.airspace)
+    k = int(np.argmax(found.values))
+    if found.values[k] > PRECISION:
+        raise _bug(
+            f"drone {paths.names[k]} is {found.values[k]:.9g} m outside the airspace at "
+            f"{found.times[k]:.6g} s"
+        )
+
+
+def _meeting(found: Approach, names: Sequence[str]) -> str:
+    return (
+        f"drones {names[found.first]} and {names[found.second]} are {found.distance:.9g} m apart "
+        f"at {found.time:.6g} s"
+    )
+
+
+def _bug(what: str) -> RuntimeError:
+    return RuntimeError(f"the planner made an unsafe plan, which is a bug in tps-sim: {what}")

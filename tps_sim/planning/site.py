@@ -1,0 +1,82 @@
+"""The place that is flown in: where a reference may be, apart from other drones."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tps_sim.common.arrays import Bools, Floats, Ints
+from tps_sim.model.airspace import outside_fence_by
+from tps_sim.model.obstacles import Obstacles, make_obstacles, nearest_obstacle
+from tps_sim.model.settings.obstacles import Obstacle
+from tps_sim.model.settings.rules import Airspace, Safety
+
+
+def and_a_hair(clearance: float) -> float:
+    """What is planned for, so that rounding cannot bring a reference within the clearance."""
+    return clearance * (1 + 1e-7) + 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """A plan must keep to the airspace, and keeps to the room if it can."""
+
+    safety: Safety
+    airspace: Airspace | None = None
+    obstacles: Sequence[Obstacle] = ()
+    room: Airspace | None = None
+
+    @cached_property
+    def squash(self) -> Floats:
+        """Takes a point to stretched space, where the clearance is a sphere."""
+        return np.array([1.0, 1.0, 1.0 / self.safety.vertical_stretch])
+
+    @cached_property
+    def clearance(self) -> float:
+        return and_a_hair(self.safety.clearance)
+
+    @cached_property
+    def ground_clearance(self) -> float:
+        """What every pair keeps, however low."""
+        near = self.safety.near_ground
+        return and_a_hair(self.safety.safety_factor * near.r_col) if near else self.clearance
+
+    @cached_property
+    def tree(self) -> Obstacles:
+        return make_obstacles(self.obstacles)
+
+    @cached_property
+    def box(self) -> tuple[Floats, Floats]:
+        """The low and high corner of a box around all that is in both airspace and room."""
+        low, high = np.full(3, -math.inf), np.full(3, math.inf)
+        for space in filter(None, (self.airspace, self.room)):
+            low, high = np.maximum(low, space.low), np.minimum(high, space.high)
+            if space.fence:
+                low[:2] = np.maximum(low[:2], np.min(space.fence, axis=0))
+                high[:2] = np.minimum(high[:2], np.max(space.fence, axis=0))
+        return low, high
+
+    def nearest_obstacles(self, begins: Floats, ends: Floats) -> tuple[Floats, Ints]:
+        """Each segment's distance to an obstacle within half a clearance, and to which, or -1."""
+        found = np.tile([self.clearance / 2, 0.0, -1.0], (len(begins), 1))
+        if self.obstacles:  # so that a plan without any compiles no search
+            for k, (begin, end) in enumerate(zip(begins.tolist(), ends.tolist(), strict=True)):
+                found[k] = nearest_obstacle(self.tree, tuple(begin), tuple(end), found[k, 0])
+        return found[:, 0], found[:, 2].astype(np.int64)
+
+    def suits(self, points: Floats) -> Bools:
+        """Whether points inside `box` are half a clearance from every obstacle and fence."""
+        suited = self.nearest_obstacles(points, points)[1] < 0
+        for space in filter(None, (self.airspace, self.room)):
+            suited &= beyond_fence(space, points) <= -self.clearance / 2
+        return suited
+
+
+def beyond_fence(airspace: Airspace, points: Floats) -> Floats:
+    """Each point's level distance to the fence: negative inside it, and -inf without one."""
+    if not airspace.fence:
+        return np.full(len(points), -math.inf)
+    fence = np.array(airspace.fence, float)
+    return np.array([outside_fence_by(fence, tuple(point)) for point in points.tolist()])
