@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from tps_sim.model.criteria import Criteria
+from tps_sim.model.joints import with_corners_cut, with_corners_shown
 from tps_sim.model.settings.base import NonNegative, Section
 from tps_sim.model.settings.fleet import Radio
 from tps_sim.model.settings.rules import Limits, Origin
@@ -15,6 +16,22 @@ class ShowFile(Section):
     file: str
     relative: bool = False
     hover: NonNegative = 1.0
+
+
+class StatedLimits(Section):
+    """What a Skybrush show says that it keeps to. `check` reports on them, and never fails by them.
+
+    Below `navigation_height` drones only climb and descend, and `min_distance` does not apply.
+    """
+
+    min_distance: NonNegative | None = None
+    navigation_height: NonNegative | None = None
+    max_height: NonNegative | None = None
+    level_speed: NonNegative | None = None
+    climb_speed: NonNegative | None = None
+    descent_speed: NonNegative | None = None
+    level_acceleration: NonNegative | None = None
+    vertical_acceleration: NonNegative | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +47,7 @@ class Show:
         interpolation: How its rows became curves, in words; None if the curves are its own.
         sampling_error: How much closer another way through the same rows could bring two drones.
         warnings: What its reader has to say.
+        stated_limits: Those of a .skyc.
     """
 
     trajectories: Trajectories
@@ -42,3 +60,13 @@ class Show:
     interpolation: str | None = None
     sampling_error: float = 0.0
     warnings: tuple[str, ...] = ()
+    stated_limits: StatedLimits | None = None
+
+    def demands(self) -> Trajectories:
+        """What to measure speeds and accelerations on. Its positions are not the show's.
+
+        A show of rows asks for what their differences show: curves that never overshoot exaggerate
+        the acceleration at a turn. In any other, corners and jumps count as well as the pieces.
+        """
+        cut = with_corners_cut if self.interpolation else with_corners_shown
+        return cut(self.trajectories)
