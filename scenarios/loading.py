@@ -1,32 +1,34 @@
 """From a name or a file, and any overrides, to a scenario."""
 
+import difflib
 import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from tps_sim.common import caps
-from tps_sim.common.text import suggestion
+from tps_sim.common.text import listing, suggestion
 from tps_sim.common.validation import validated
 from tps_sim.errors import InputError
+from tps_sim.formats import stored
+from tps_sim.formats.foreign import refuse_other_format
 from tps_sim.formats.mission import mission_document
 from tps_sim.formats.reading import parse_json, read_text
-from tps_sim.formats.stored import check_format
+from tps_sim.formats.shows.files import is_show
+from tps_sim.formats.versioned import check_format
 from tps_sim.formats.yaml_reader import parse_yaml
 from tps_sim.scenarios.catalogue import builtin_names, builtin_text
 from tps_sim.scenarios.formations import with_points
+from tps_sim.scenarios.places import with_fence
 from tps_sim.scenarios.schema import Scenario
+from tps_sim.scenarios.settings import layered
+from tps_sim.scenarios.shows import with_show, without_show_points
 
 Source = str | Path | Mapping[str, Any] | Scenario
 
-# A section that may be given as one word: the key that the word stands for, and the default word.
-SHORTHANDS = {
-    "vehicle": ("preset", "hummingbird"),
-    "positioning": ("preset", "perfect"),
-    "controller": ("name", None),
-    "starts": ("file", None),
-    "targets": ("file", None),
-}
+NEEDS = (
+    "A scenario needs the keys starts and targets, or show; a mission needs agents, each with a "
+    "start and a goal of three numbers. `tps-sim scenarios lab-grid` prints a scenario to edit"
+)
 
 
 def load_scenario(
@@ -35,8 +37,8 @@ def load_scenario(
     """Load and check a scenario.
 
     Args:
-        source: A built-in's name; a scenario file, mission JSON, summary.json or sweep.json; a
-            mapping with a scenario file's keys; or a `Scenario` to change.
+        source: A built-in's name; a scenario file, show, mission JSON, summary.json or sweep.json;
+            a mapping with a scenario file's keys; or a `Scenario` to change.
         seed: Replaces the scenario's own.
         overrides: Values by dotted key, such as `{"world.wind.speed": 5}`.
 
@@ -45,10 +47,13 @@ def load_scenario(
     """
     document, folder, label = _document(source)
     changes = {**(overrides or {}), **({} if seed is None else {"seed": seed})}
-    for key, value in changes.items():
-        document = _with_value(document, key.split("."), _from_here(key, value), key)
     try:
-        return validated(Scenario, with_points(document, folder))
+        document = layered(document, folder, changes)
+        if document.get("show") is None:
+            document = with_fence(with_points(document, folder), folder, may_choose_origin=True)
+        else:
+            document = with_fence(with_show(document, folder), folder, may_choose_origin=False)
+        return validated(Scenario, document)
     except InputError as error:
         raise InputError(f"{label}: {error}" if label else str(error)) from None
 
@@ -56,7 +61,7 @@ def load_scenario(
 def _document(source: Source) -> tuple[dict[str, Any], Path, str]:
     """The keys, the folder that their paths start from, and what to call it in a message."""
     if isinstance(source, Scenario):
-        return source.model_dump(mode="json", exclude_unset=True), Path(), ""
+        return without_show_points(source.model_dump(mode="json", exclude_unset=True)), Path(), ""
     if isinstance(source, Mapping):
         return dict(source), Path(), ""
     if isinstance(source, str) and (text := builtin_text(source)):
@@ -67,53 +72,57 @@ def _document(source: Source) -> tuple[dict[str, Any], Path, str]:
         raise InputError(
             f"{source} is neither a file nor a built-in scenario; {suggestion(str(source), known)}"
         )
-    parse = parse_json if path.suffix.lower() == ".json" else parse_yaml
-    document = parse(read_text(path, limit=caps.MAX_FILE_BYTES), str(path))
-    if not isinstance(document, dict):
-        raise InputError(f"{path} is not a scenario: it should map starts and targets to points")
-    if "format" in document:
-        check_format(document.pop("format"), path)
-        if "drones" in document and "scenario" not in document:
-            raise InputError(
-                f"{path} is a plan, not a scenario; `tps-sim check` and `export` read it"
-            )
-        if isinstance(document.get("scenario"), dict):
-            document = document["scenario"]
-    elif "agents" in document:
-        document = mission_document(document, str(path))
-    elif {"robots", "crazyflies"} & set(document):
-        raise InputError(f"{path} is a Crazyswarm file, not a scenario; give it as --starts")
+    if is_show(path):
+        return {"show": str(path), "name": path.resolve().stem}, Path(), ""
+    document = _file_keys(path)
     return document | {"name": document.get("name") or path.stem}, path.parent, str(path)
 
 
-def _from_here(key: str, value: Any) -> Any:
-    """A path in an override starts from the working folder, not from the scenario's."""
-    if key in ("starts", "targets") and isinstance(value, dict) and "file" in value:
-        return value | {"file": _from_here("starts.file", value["file"])}
-    names_file = key in ("starts", "targets") or (
-        key.endswith(".file") and not key.startswith("controller")
-    )
-    if names_file and isinstance(value, str | Path) and value != "starts":
-        return str(Path(value).expanduser().absolute())
-    return value
+def _file_keys(path: Path) -> dict[str, Any]:
+    refuse_other_format(path, "scenario")
+    parse = parse_json if path.suffix.lower() == ".json" else parse_yaml
+    document = parse(read_text(path), str(path))
+    if not isinstance(document, dict):
+        raise InputError(f"{path} is not a scenario: it should map starts and targets to points")
+    if isinstance(document.get("robots"), dict) or "crazyflies" in document:
+        raise InputError(f"{path} is a Crazyswarm file, not a scenario; give it as --starts")
+    if "agents" in document:
+        return _mission_keys(document, path)
+    if _is_foreign(document):
+        keys = listing(list(document), 6)
+        raise InputError(f"{path} is not a scenario or a mission: it has the keys {keys}. {NEEDS}")
+    if "format" in document:
+        check_format(document.pop("format"), path)
+        if isinstance(document.get("scenario"), dict):
+            return _stored_keys(document["scenario"], path.parent)
+    return document
 
 
-def _with_value(node: Any, steps: list[str], value: Any, key: str) -> Any:
-    """A copy of `node` with one value changed."""
-    if not steps:
-        return value
-    step, *rest = steps
-    if isinstance(node, list):
-        if not step.isdecimal() or int(step) >= len(node):
-            raise InputError(f"cannot set {key}: {step!r} is not an index of a list of {len(node)}")
-        return [
-            _with_value(item, rest, value, key) if k == int(step) else item
-            for k, item in enumerate(node)
-        ]
-    if not isinstance(node, dict) or not step or len(steps) > caps.MAX_YAML_DEPTH:
-        raise InputError(f"cannot set {key}: there is no such key")
-    inner = node.get(step)
-    if rest and step in SHORTHANDS and not isinstance(inner, dict | list):
-        word_key, word = SHORTHANDS[step]
-        inner = {word_key: inner or word} if inner or word else {}
-    return {**node, step: _with_value({} if inner is None else inner, rest, value, key)}
+def _is_foreign(document: dict[str, Any]) -> bool:
+    """Another program's settings: it has unknown keys, and nothing like the ones that we need."""
+    if "format" in document and "scenario" in document:
+        return False
+    unknown = [key for key in document if key not in (*Scenario.model_fields, "profile", "format")]
+    needed = ("starts", "targets", "show")
+    near = any(difflib.get_close_matches(key, needed, cutoff=0.8) for key in document)
+    return not near and 2 * len(unknown) >= len(document) > 0
+
+
+def _mission_keys(document: dict[str, Any], path: Path) -> dict[str, Any]:
+    agents = document["agents"]
+    if isinstance(agents, list) and (not agents or _is_agent(agents[0])):
+        return mission_document(document, str(path))
+    raise InputError(f"{path} is not a scenario or a mission: its agents are not ours. {NEEDS}")
+
+
+def _is_agent(agent: Any) -> bool:
+    start = agent.get("start") if isinstance(agent, dict) else None
+    return isinstance(start, list) and len(start) == 3
+
+
+def _stored_keys(scenario: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """A result keeps a copy of the show that it flew, since the source may move or change."""
+    scenario = without_show_points(scenario)
+    if scenario.get("show") and (folder / stored.SHOW).is_file():
+        return scenario | {"show": stored.SHOW}
+    return scenario

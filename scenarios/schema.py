@@ -1,7 +1,7 @@
 """The resolved scenario: every file and shape already turned into points."""
 
 from collections import Counter
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
@@ -21,12 +21,17 @@ from tps_sim.model.vehicle import Vehicle
 
 
 class Formation(Section):
-    """A formation on the way from the starts to the targets, held for `hold` seconds."""
+    """A formation on the way from the starts to the targets, held for `hold` seconds.
+
+    It may have fewer points than there are drones. With a fixed assignment, point k is then for
+    drone `drones[k]`, or without `drones` for drone k.
+    """
 
     points: list[Point]
     hold: NonNegative = 0.0
     assignment: Assignment | None = None  # None means the scenario's
     colours: list[Colour] | None = None  # one a point
+    drones: list[Annotated[int, Field(ge=0)]] | None = None
 
 
 class Scenario(Section):
@@ -51,6 +56,7 @@ class Scenario(Section):
     simulation: Simulation = Simulation()
     seed: Seed = 0
     obstacles: list[Obstacle] = Field(default=[], repr=False)
+    room: Airspace | None = None  # bounds the plan where it can, and is not judged
     origin: Origin | None = None
     show: ShowFile | None = None
     radios: list[Radio] | None = Field(default=None, repr=False)
@@ -67,26 +73,49 @@ class Scenario(Section):
         return self.seed if self.world.seed is None else self.world.seed
 
     @model_validator(mode="after")
-    def _one_flock_above_ground(self) -> Self:
+    def _one_flock(self) -> Self:
         count = len(self.starts)
         if not count:
             raise ValueError("starts is empty")
         check_count(count, "starts")
+        if len(self.targets) != count:
+            raise ValueError(
+                f"unequal counts: starts has {count} points, but targets has {len(self.targets)}"
+            )
+        for key in ("names", "radios", "start_colours", "target_colours"):
+            if (given := getattr(self, key)) is not None and len(given) != count:
+                raise ValueError(f"there are {len(given)} {key} for {count} drones")
+        for k, formation in enumerate(self.formations):
+            _check_formation(formation, f"formations[{k}]", count)
+        if self.names:
+            name, times = Counter(self.names).most_common(1)[0]
+            if times > 1:
+                raise ValueError(f"names: {name!r} is given {times} times")
+        return self
+
+    @model_validator(mode="after")
+    def _above_ground(self) -> Self:
+        if self.show:  # it is what it is; a flight or a check warns of it
+            return self
         between = {f"formations[{k}]": each.points for k, each in enumerate(self.formations)}
         for label, points in {"starts": self.starts, **between, "targets": self.targets}.items():
-            if len(points) != count:
-                raise ValueError(
-                    f"unequal counts: starts has {count} points, but {label} has {len(points)}"
-                )
             for k, point in enumerate(points):
                 if point[2] < 0:
                     raise ValueError(
                         f"{label}[{k}], {point_text(point)}, is underground: z must be 0 or more"
                     )
-        if self.names is not None:
-            if len(self.names) != count:
-                raise ValueError(f"there are {len(self.names)} names for {count} drones")
-            name, times = Counter(self.names).most_common(1)[0]
-            if times > 1:
-                raise ValueError(f"names: {name!r} is given {times} times")
         return self
+
+
+def _check_formation(formation: Formation, label: str, fleet: int) -> None:
+    count, drones = len(formation.points), formation.drones
+    if not count:
+        raise ValueError(f"{label} is empty")
+    if count > fleet:
+        raise ValueError(f"unequal counts: starts has {fleet} points, but {label} has {count}")
+    if formation.colours is not None and len(formation.colours) != count:
+        raise ValueError(f"{label} has {len(formation.colours)} colours for {count} points")
+    if drones is not None and (
+        not len(drones) == len(set(drones)) == count or max(drones) >= fleet
+    ):
+        raise ValueError(f"{label}.drones should be {count} different numbers below {fleet}")

@@ -71,8 +71,7 @@ def test_names_are_kept(content):
         ("x,y,z\n1,2,nan\n", "line 2: column 3 is 'nan'"),
         ("1,2,oops\n4,5,6\n", "line 1: column 3"),
         ("1,oops,oops\n4,5,6\n", "line 1"),
-        ("lat,lon,alt\n1,2,3\n", "line 1: the header needs x, y and z"),
-        ("x,y\n1,2\n", "line 1: the header needs x, y and z"),
+        ("a,b,c\n1,2,3\n", "line 1: the header needs x, y and z"),
         ("x [px],y [px],z [px]\n1,2,3\n", "unknown unit 'px'"),
         ("x_cm,y,z\n1,2,3\n", "unit for some"),
         ("x,y,z,x\n1,2,3,4\n", "more than one x"),
@@ -81,7 +80,7 @@ def test_names_are_kept(content):
         ("#DIV/0!,2,3\n4,5,6\n", "line 1: column 1 is '#DIV/0!'"),
         ("name,x,y,z\na,1,2,3\nTotal,1,2,3\n", "line 3: 'Total' is not a drone"),
         ("x,y,z\n", "no points"),
-        (b"\x89PNG\0\0\0\xff" * 3, "not a text file|not utf"),
+        (b"\x89ABC\0\0\0\xff" * 3, "not a text file|not utf"),
     ],
 )
 def test_a_doubtful_table_is_refused_with_its_line(content, message):
@@ -132,7 +131,7 @@ def test_npy():
     np.save("t.npy", np.asfortranarray(POINTS, ">f4"))
     assert read("t.npy").starts == POINTS
     for array, cause in [
-        (np.zeros((3, 2)), "shape"),
+        (np.zeros((3, 4)), "shape"),
         (np.array([{}]), "not a .npy array"),
         (np.full((1, 3), np.nan), "row 0"),
     ]:

@@ -21,6 +21,8 @@ MARKS = (  # the longer ones first: UTF-32's begins with UTF-16's
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Each byte that is not UTF-8 is read by itself, so that one stray byte garbles no other letter.
+STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def check_file(path: Path, limit: int) -> None:
@@ -44,20 +46,21 @@ def read_text(path: Path, encoding: str | None = None, limit: int = caps.MAX_FIL
 
 def decoded(data: bytes, place: str, encoding: str | None = None) -> str:
     """Text with plain newlines. A legacy code page can only garble names, and is said aloud."""
-    encoding = encoding or _marked_encoding(data)
+    marked = encoding or _marked_encoding(data)
     try:
-        text = data.decode(encoding or "utf-8")
+        text = data.decode(marked or "utf-8")
     except LookupError:
         raise InputError(f"{place}: unknown encoding {encoding!r}") from None
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        if encoding:
-            raise InputError(f"{place}, line {line}: this is not {encoding} text") from None
-        text = data.decode("cp1252", errors="replace")
-        logging.getLogger("tps_sim").warning(
-            f"{place}, line {line}: not UTF-8, so read as Windows-1252. Numbers are unaffected. If "
-            "names look wrong, save it as UTF-8, or give a table's encoding."
-        )
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        if encoding or marked not in (None, "utf-8-sig"):
+            raise InputError(f"{place}, line {line}: this is not {marked} text") from None
+        text = data.decode("utf-8", errors="surrogateescape").translate(STRAY_BYTES)
+        if "\0" not in text:
+            logging.getLogger("tps_sim").warning(
+                f"{place}, line {line}: not UTF-8, so such bytes are read as Windows-1252. Numbers "
+                "are unaffected. If names look wrong, save it as UTF-8, or give a table's encoding."
+            )
     if "\0" in text:
         raise InputError(f"{place} is not a text file")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

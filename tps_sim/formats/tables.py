@@ -1,188 +1,259 @@
-"""Point tables: which rows are data, and which columns are x, y, z and the name."""
+"""Tables: which rows are a title, the header and the data. What has two readings is refused."""
 
-import logging
 import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from tps_sim.common.arrays import Floats
+from tps_sim.common.text import listing
 from tps_sim.errors import InputError
 from tps_sim.formats.cells import Cell, Row, is_number, numbers_in, parse_numbers
+from tps_sim.formats.headers import Column, Header, header_of, is_header
+from tps_sim.model.lights import Colour
 from tps_sim.model.settings.fleet import Radio
 
-UNITS = {  # in metres
-    **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
-    **{"dm": 0.1, "cm": 0.01, "mm": 0.001, "km": 1000.0},
-    **dict.fromkeys(("ft", "foot", "feet"), 0.3048),
-    **dict.fromkeys(("in", "inch", "inches"), 0.0254),
-}
-AXIS = re.compile(
-    r"(?:(?:pos|position|start|target|goal)[ _.-]?)?([xyz])"
-    r"(?:[ _-]?(?:pos|position|coord|coordinate))?"
-    rf"(?:[ _/,-]*(?:in )?({'|'.join(UNITS)})|[ _]*[\[(]\s*(?:in )?(.*?)\s*[\])])?"
-)
-NAME_HEADINGS = ("name", "dronename", "drone", "droneid", "label", "id")  # the first that is there
+COMMENT = re.compile(r"(#+|%+|//+)")
 SPREADSHEET_ERROR = re.compile(r"#[A-Z0-9/]+[!?]|#N/A|#NV")
-TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|somme|average|mean):?", re.IGNORECASE)
-COLOURS = {"red", "green", "blue", "r", "g", "b"}
+HEX_COLOUR = re.compile(r"#[0-9a-fA-F]{6}")
+# A word, with the unit that follows it after a space.
+HEADING = re.compile(r"[^\s,;|]+(?: +[\[(][^\])]*[\])])?")
+NEAR = 20  # rows of data within which a header is taken to be out of place
 
 
 class Points(NamedTuple):
-    positions: Floats  # (n, 3)
+    """A formation as its file gives it.
+
+    Attributes:
+        positions: (n, 3), in metres; or latitude, longitude and height, if `degrees`.
+        above_sea: The heights are altitudes, and not heights above the ground.
+        labels: Other columns that could name the drones, by heading.
+        lines: Where each point is in the file.
+    """
+
+    positions: Floats
     names: list[str] | None = None
     radios: list[Radio] | None = None
+    colours: list[Colour] | None = None
+    degrees: bool = False
+    above_sea: bool = False
+    labels: Mapping[str, list[str]] = {}
+    lines: Sequence[int] = ()
 
 
-class _Layout(NamedTuple):
-    axes: list[int]
-    units: list[str | None]
-    name: int | None
-    width: int
+@dataclass(frozen=True)
+class Table:
+    """The rows of data, and the columns that were found.
+
+    Attributes:
+        line: The header's.
+        columns: The index of each wanted column that is there.
+        units: The unit that each of those states, or None.
+        notes: The titles and comments above the data.
+    """
+
+    place: str
+    line: int
+    delimiter: str
+    wanted: Mapping[str, Column]
+    headings: list[str]
+    columns: dict[str, int]
+    units: dict[str, str | None]
+    rows: list[Row]
+    notes: list[Row]
+
+    def numbers(
+        self, keys: Sequence[str], unit: str | None = None, decimal: str | None = None
+    ) -> Floats:
+        """(rows, keys), in SI. `unit` is for the columns that state none and can have it."""
+        columns = [self.columns[key] for key in keys]
+        values = np.array(parse_numbers(self.rows, columns, self.place, self.delimiter, decimal))
+        # Dividing keeps 150 cm exactly 1.5 m.
+        return values / [1 / self._factor(key, keys, unit) for key in keys]
+
+    def texts(self, key: str) -> list[str]:
+        return column_texts(self.rows, self.columns[key])
+
+    @property
+    def unused(self) -> list[str]:
+        used = self.columns.values()
+        return [text for k, text in enumerate(self.headings) if text and k not in used]
+
+    def _factor(self, key: str, among: Sequence[str], unit: str | None) -> float:
+        units, own = self.wanted[key].units or {}, self.units[key]
+        if own and unit in units and units[own] != units[str(unit)]:
+            raise InputError(f"{self.place}: unit is {unit}, but the header says {own}")
+        if own or unit in units:
+            return units[str(own or unit)]
+        for other in among:
+            if self.wanted[other].units == units and units.get(str(self.units[other]), 1) != 1:
+                raise InputError(
+                    f"{self.place}: the header gives a unit for some columns, such as {other}, "
+                    f"but not for {key}"
+                )
+        return 1.0
 
 
-def points_from_rows(
-    rows: list[Row], place: str, delimiter: str, decimal: str | None = None, unit: str | None = None
-) -> Points:
-    """`unit` is for a table that states none."""
-    layout, data = _layout(rows, place, spaced=delimiter == " ")
-    data = [row for row in data if not _is_comment(row, place)]
-    if not data:
-        raise InputError(f"{place} has no points")
-    for row in data:
-        if len(row.cells) > layout.width:
-            raise InputError(
-                f"{place}, line {row.line}: {len(row.cells)} cells, but the table has "
-                f"{layout.width} columns"
-                + ("; is a comma a decimal mark too?" * (delimiter == ","))
-            )
-    stated = set(layout.units) - {None}
-    if unit and {UNITS[str(each)] for each in stated} - {UNITS[unit]}:
-        raise InputError(f"{place}: unit is {unit}, but the header says {stated.pop()}")
-    if None in layout.units and not unit and any(UNITS[str(each)] != 1 for each in stated):
-        raise InputError(f"{place}: the header gives a unit for some of x, y and z, but not all")
-    values = np.array(parse_numbers(data, layout.axes, place, delimiter, decimal))
-    # Dividing keeps 150 cm exactly 1.5 m.
-    positions = values / [1 / UNITS[each or unit or "m"] for each in layout.units]
-    return Points(positions, None if layout.name is None else _names(data, layout.name, place))
-
-
-def _text(cell: Cell) -> str:
+def cell_text(cell: Cell) -> str:
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
-def _is_comment(row: Row, place: str) -> bool:
-    first = _text(row.cells[0])
-    if not first.startswith("#") or SPREADSHEET_ERROR.fullmatch(first):
+def column_texts(rows: list[Row], column: int) -> list[str]:
+    return [cell_text(row.cells[column]) if column < len(row.cells) else "" for row in rows]
+
+
+def is_comment(row: Row, place: str) -> bool:
+    first = cell_text(row.cells[0])
+    mark = COMMENT.match(first)
+    if not mark or SPREADSHEET_ERROR.fullmatch(first):
         return False
-    if numbers_in(row) >= 2 and first[1:2].strip():
+    if numbers_in(row) >= 2 and first[mark.end() : mark.end() + 1].strip():
         raise InputError(
-            f"{place}, line {row.line}: is {first!r} a name or a comment? Drop the # from a name, "
-            "or put a space after it for a comment"
+            f"{place}, line {row.line}: is {first!r} a name or a comment? Drop the {mark[0]} from "
+            "a name, or put a space after it for a comment"
         )
     return True
 
 
-def _layout(rows: list[Row], place: str, spaced: bool) -> tuple[_Layout, list[Row]]:
-    """Pass over a title, up to the header or the first row of data."""
-    unknown = None
+def without_comments(rows: list[Row], place: str) -> list[Row]:
+    return [row for row in rows if not is_comment(row, place)]
+
+
+def first_data(rows: list[Row]) -> int:
+    """The index of the first row that has two numbers and is no comment; or the count of rows."""
     for k, row in enumerate(rows):
-        hashed = spaced and row.cells[0] == "#" and len(row.cells) > 1  # NumPy's "# x y z"
-        if layout := _header(Row(row.line, row.cells[hashed:]), place):
-            return _with_unit_row(layout, rows[k + 1 :])
-        if _is_comment(row, place):
-            continue
-        if numbers_in(row) >= 2:
-            if later := next((r for r in rows[k + 1 : k + 20] if _header(r, place)), None):
-                raise InputError(
-                    f"{place}, line {row.line}: numbers above the header on line {later.line}"
-                )
-            if unknown:
-                break
-            return _without_header(rows[k:], place), rows[k:]
-        if sum(cell != "" for cell in row.cells) > 1 or is_number(row.cells[0]):
-            unknown = row  # not a title: perhaps the header of other columns than x, y and z
-    if unknown:
-        found = ", ".join(map(_text, unknown.cells[:8]))
-        raise InputError(
-            f"{place}, line {unknown.line}: the header needs x, y and z, but has {found}"
-        )
-    raise InputError(f"{place} has no points")
+        first = cell_text(row.cells[0])
+        if numbers_in(row) >= 2 and (
+            not COMMENT.match(first) or SPREADSHEET_ERROR.fullmatch(first)
+        ):
+            return k
+    return len(rows)
 
 
-def _header(row: Row, place: str) -> _Layout | None:
-    headings = [" ".join(_text(cell).lower().split()) for cell in row.cells]
-    if headings[0] == "#" and len(headings) == 4 and "name" not in headings:
-        headings[0] = "id"
-    headings[0] = headings[0].lstrip("# ")
-    found = [(column, m) for column, text in enumerate(headings) if (m := AXIS.fullmatch(text))]
-    if {match[1] for _, match in found} != set("xyz"):
-        return None
-    if len(found) > 3:
-        repeated = ", ".join(match[0] for _, match in found)
-        raise InputError(f"{place}, line {row.line}: more than one x, y or z column: {repeated}")
-    found.sort(key=lambda each: each[1][1])
-    axes, units = [column for column, _ in found], [match[2] or match[3] for _, match in found]
-    if strange := [unit for unit in units if unit and unit not in UNITS]:
-        raise InputError(
-            f"{place}, line {row.line}: unknown unit {strange[0]!r}; use m, cm, mm, km, ft or in"
-        )
-    words = [re.sub(r"[ _-]", "", text) for text in headings]
-    name = next((words.index(word) for word in NAME_HEADINGS if word in words), None)
-    unused = [
-        _text(row.cells[k])
-        for k, word in enumerate(words)
-        if k not in (*axes, name) and word and word not in COLOURS
-    ]
-    if unused:
-        logging.getLogger("tps_sim").warning(f"{place}: unused columns: {', '.join(unused)}")
-    return _Layout(axes, units, name, len(headings))
+def is_note(row: Row) -> bool:
+    """A comment or a title, whose words need not stand over the columns."""
+    filled = [cell for cell in row.cells if cell != ""]
+    return bool(COMMENT.match(cell_text(filled[0]))) or (
+        len(filled) == 1 and not is_number(filled[0])
+    )
 
 
-def _with_unit_row(layout: _Layout, rows: list[Row]) -> tuple[_Layout, list[Row]]:
-    cells = rows[0].cells if rows else []
-    units = [_text(cells[k]).lower().strip("[]()") for k in layout.axes if k < len(cells)]
-    if len(units) == 3 and set(units) <= {*UNITS, "-"} and not any(layout.units):
-        return layout._replace(units=[unit if unit in UNITS else None for unit in units]), rows[1:]
-    return layout, rows
+def note_words(row: Row) -> list[str]:
+    """A note's words, whatever parts them: NumPy writes a header just as it is given."""
+    text = COMMENT.sub(" ", ",".join(map(cell_text, row.cells)), count=1)
+    text = re.sub(r"^[ ,]*[\w ]+:", "", text.replace(",[", " [").replace(",(", " ("))
+    return [word.strip("'\"") for word in HEADING.findall(text.strip(" ,").removeprefix("("))]
 
 
-def _without_header(rows: list[Row], place: str) -> _Layout:
-    """x, y, z; the same with a name before or after; or a Skybrush name, x, y, z and colour."""
-    first = rows[0].cells
-    margin = next(k for k, cell in enumerate(first) if cell != "")
-    if any(cell != "" for row in rows for cell in row.cells[:margin]):
-        margin = 0
-    width = len(first) - margin
-    name, axis = None, margin
-    if width == 7 or (width == 4 and not is_number(first[margin])):
-        name, axis = margin, margin + 1
-    elif width == 4 and not is_number(first[-1]):
-        name = margin + 3
-    elif width != 3:
-        raise InputError(
-            f"{place}, line {rows[0].line}: {width} columns and no header, so it is unclear which "
-            "are x, y and z; add a header such as name,x,y,z"
-        )
-    if width == 7 and not all(_text(c).isdigit() and int(_text(c)) < 256 for c in first[-3:]):
-        raise InputError(
-            f"{place}, line {rows[0].line}: 7 columns, no header and no colour; add a header"
-        )
-    return _Layout([axis, axis + 1, axis + 2], [None] * 3, name, len(first))
+def has_header(rows: list[Row], wanted: Mapping[str, Column], delimiter: str = " ") -> bool:
+    return find_header(rows, wanted, delimiter) is not None
 
 
-def _names(rows: list[Row], column: int, place: str) -> list[str] | None:
-    names = [_text(row.cells[column]) if column < len(row.cells) else "" for row in rows]
-    if not any(names):
-        return None
-    lines: dict[str, int] = {}
-    for name, row in zip(names, rows, strict=True):
-        if TOTAL.fullmatch(name):
-            raise InputError(f"{place}, line {row.line}: {name!r} is not a drone; delete the row")
-        if not name:
-            raise InputError(f"{place}, line {row.line}: the name is empty")
-        if lines.setdefault(name, row.line) != row.line:
+def table_of(rows: list[Row], place: str, delimiter: str, wanted: Mapping[str, Column]) -> Table:
+    """The table under the header that has the required columns."""
+    found = find_header(rows, wanted, delimiter)
+    if found is None:
+        raise InputError(no_header(rows, place, wanted))
+    k, headings = found
+    header = header_of(headings, wanted, f"{place}, line {rows[k].line}")
+    data = _past_unit_row(without_comments(rows[k + 1 :], place), header, wanted)
+    if not data:
+        raise InputError(f"{place} has no points")
+    check_width(data, len(headings), place, delimiter)
+    notes = [row for row in rows[: k + NEAR] if row.line < data[0].line and is_note(row)]
+    return Table(place, rows[k].line, delimiter, wanted, headings, *header, data, notes)
+
+
+def no_header(rows: list[Row], place: str, wanted: Mapping[str, Column]) -> str:
+    """Why no header was found."""
+    needed = listing([key for key, column in wanted.items() if column.required])
+    first = first_data(rows)
+    for row in rows[first : first + NEAR]:
+        if is_header(list(map(cell_text, row.cells)), wanted):
+            return f"{place}, line {rows[first].line}: numbers above the header on line {row.line}"
+    if first == len(rows):
+        return f"{place} has no points: no row has two numbers"
+    row = rows[max(first - 1, 0)]
+    found = ", ".join(map(cell_text, row.cells[:8]))
+    return f"{place}, line {row.line}: the header needs {needed}, but has {found[:100]}"
+
+
+def check_width(rows: list[Row], width: int, place: str, delimiter: str) -> None:
+    for row in rows:
+        if len(row.cells) > width:
             raise InputError(
-                f"{place}, line {row.line}: the name {name!r} is on line {lines[name]} too"
+                f"{place}, line {row.line}: {len(row.cells)} cells, but the table has "
+                f"{width} columns" + ("; is a comma a decimal mark too?" * (delimiter == ","))
             )
-    return names
+
+
+def find_header(
+    rows: list[Row], wanted: Mapping[str, Column], delimiter: str
+) -> tuple[int, list[str]] | None:
+    """The index and the headings of the header. A plain row goes before a comment."""
+    first = first_data(rows)
+    above = list(enumerate(rows[: first + 1]))  # a header may itself hold numbers
+    for k, row in above:
+        if not is_note(row) and is_header(headings := _plain_headings(row, delimiter), wanted):
+            return k, headings
+    if any(not is_note(row) and not _is_unit_row(row, wanted) for row in rows[:first][-1:]):
+        return None  # the data stand under another header than any comment's
+    width = max(
+        (len(row.cells) for row in rows[first : first + NEAR] if not is_note(row)), default=0
+    )
+    for k, row in reversed(above):
+        for headings in _note_headings(row, width, delimiter) if is_note(row) else ():
+            if is_header(headings, wanted):
+                return k, headings
+    return None
+
+
+def _plain_headings(row: Row, delimiter: str) -> list[str]:
+    """With spaces between the cells, the unit in `x [m]` is no column of its own."""
+    headings: list[str] = []
+    for text in map(cell_text, row.cells):
+        if delimiter == " " and headings and re.fullmatch(r"[\[(].*[\])]", text):
+            headings[-1] += f" {text}"
+        else:
+            headings.append(text)
+    return headings
+
+
+def _note_headings(row: Row, width: int, delimiter: str) -> Iterator[list[str]]:
+    """The ways in which a note can stand over `width` columns."""
+    headings = _plain_headings(row, delimiter)
+    if headings[0] == "#" and len(headings) == width:  # a spreadsheet's sign for "number"
+        yield ["id" if width <= 4 and "name" not in map(str.lower, headings) else "", *headings[1:]]
+    if mark := COMMENT.match(headings[0]):
+        first = headings[0][mark.end() :].strip()
+        cells = [first] * bool(first) + headings[1:]
+        # A row leaves out its last cells if they are empty, so a header may be the wider.
+        if len(cells) == width or (len(cells) > width and delimiter != " "):
+            yield cells
+    if len(words := note_words(row)) == width:
+        yield words
+
+
+def _unit_word(cell: Cell) -> str:
+    return cell_text(cell).lower().strip("[]()")
+
+
+def _is_unit_row(row: Row, wanted: Mapping[str, Column]) -> bool:
+    known = {unit for column in wanted.values() for unit in column.units or ()}
+    return sum(_unit_word(cell) in known for cell in row.cells) >= 2
+
+
+def _past_unit_row(rows: list[Row], header: Header, wanted: Mapping[str, Column]) -> list[Row]:
+    """If the first row holds units, put them in the header and leave it out."""
+    cells = rows[0].cells if rows else []
+    stated = {}
+    for key, k in header.columns.items():
+        if units := wanted[key].units:
+            word = _unit_word(cells[k]) if k < len(cells) else ""
+            if header.units[key] or (word not in units and word != "-"):
+                return rows
+            stated[key] = word if word in units else None
+    header.units.update(stated)
+    return rows[1:] if stated else rows

@@ -5,10 +5,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from tps_sim.model.settings.base import Coordinate, NonNegative, Number, Point, Positive, Section
+from tps_sim.model.settings.base import NonNegative, Number, Point, Positive, Section
+from tps_sim.model.settings.fence import Fence
 
 Assignment = Literal["fixed", "optimal"]
 Stretch = Annotated[Number, Field(ge=1, le=100)]
+Latitude = Annotated[Number, Field(ge=-90, le=90)]
+Longitude = Annotated[Number, Field(ge=-180, le=180)]
 
 
 class Limits(Section):
@@ -73,7 +76,7 @@ class Airspace(Section):
     min: Point | None = None
     max: Point | None = None
     ceiling: Positive | None = None
-    fence: Annotated[tuple[tuple[Coordinate, Coordinate], ...], Field(min_length=3)] | None = None
+    fence: Fence | None = None
     tolerance: NonNegative | None = None
 
     @model_validator(mode="after")
@@ -102,7 +105,7 @@ class Airspace(Section):
 class Origin(Section):
     """The place of x, y, z = 0. `orientation` is the bearing of +x, clockwise from north."""
 
-    latitude: Annotated[Number, Field(ge=-90, le=90)]
-    longitude: Annotated[Number, Field(ge=-180, le=180)]
+    latitude: Latitude
+    longitude: Longitude
     altitude: Number = 0.0  # m above sea level
     orientation: Number = 90.0  # so that x is east and y north

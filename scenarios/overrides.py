@@ -1,0 +1,103 @@
+"""Layers of a scenario's keys: overrides above its own, and a profile or a show's below."""
+
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from tps_sim.common import caps
+from tps_sim.errors import InputError
+
+# A section that may be given as one word: the key that the word stands for, and the default word.
+SHORTHANDS = {
+    "vehicle": ("preset", "hummingbird"),
+    "positioning": ("preset", "perfect"),
+    "controller": ("name", None),
+    **dict.fromkeys(("starts", "targets", "show", "fence"), ("file", None)),
+}
+# With nothing under them, these say nothing. Any other key that is null says "none".
+HEADINGS = ("limits", "safety", "controller", "gains", "world", "wind")
+FORMATION = r"(starts|targets|formations\.\d+)(\.points)?"
+PATH_KEY = re.compile(
+    rf"({FORMATION}|show|obstacles(\.\d+)?|airspace\.fence)(\.file)?|profile|controller\.file"
+)
+
+
+def with_overrides(
+    document: dict[str, Any], overrides: Mapping[str, Any], under: Mapping[str, Any]
+) -> dict[str, Any]:
+    """A changed copy, which will be laid over `under`. Paths start from the working folder."""
+    for key, value in overrides.items():
+        document = _with_value(document, under, key.split("."), anchored(value, Path(), key), key)
+    return document
+
+
+def laid_over(under: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
+    """Both sets of keys, section by section, with `own` winning."""
+    merged = dict(under)
+    for key, value in own.items():
+        if key not in under:
+            merged[key] = value
+        elif sections := _same_kind(key, under[key], value):
+            merged[key] = laid_over(*sections)
+        else:
+            merged[key] = value
+    return merged
+
+
+def hidden_keys(under: Mapping[str, Any], own: Mapping[str, Any]) -> Iterator[str]:
+    """The dotted keys of `under` that `own` gives another value."""
+    for key in under:
+        if key in own and (sections := _same_kind(key, under[key], own[key])):
+            yield from (f"{key}.{inner}" for inner in hidden_keys(*sections))
+        elif key in own and own[key] != under[key]:
+            yield key
+
+
+def _same_kind(key: str, under: Any, own: Any) -> tuple[dict[str, Any], dict[str, Any]] | None:
+    """Both as sections, if they can be merged. One autopilot's gains are not for another."""
+    word_key = SHORTHANDS[key][0] if key in ("vehicle", "positioning", "controller") else None
+    if own is None and key in HEADINGS:
+        own = {}
+    under, own = ({word_key: x} if word_key and isinstance(x, str) else x for x in (under, own))
+    if not (isinstance(under, dict) and isinstance(own, dict)):
+        return None
+    if word_key in own and own[word_key] != under.get(word_key):
+        return None
+    return under, own
+
+
+def anchored(value: Any, folder: Path, key: str = "") -> Any:
+    """The value of a dotted key, with every path in it made absolute."""
+    if isinstance(value, str | Path) and value != "starts" and PATH_KEY.fullmatch(key):
+        return str((folder / Path(value).expanduser()).absolute())
+    if key.count(".") >= 3:  # no path lies deeper
+        return value
+    if isinstance(value, dict):
+        return {k: anchored(v, folder, f"{key}.{k}".lstrip(".")) for k, v in value.items()}
+    if isinstance(value, list) and key in ("formations", "obstacles"):
+        return [anchored(item, folder, f"{key}.{k}") for k, item in enumerate(value)]
+    return value
+
+
+def _with_value(node: Any, under: Any, steps: list[str], value: Any, key: str) -> Any:
+    """A copy of `node` with one value changed."""
+    if not steps:
+        return value
+    step, *rest = steps
+    if isinstance(node, list):
+        if not step.isdecimal() or int(step) >= len(node):
+            raise InputError(f"cannot set {key}: {step!r} is not an index of a list of {len(node)}")
+        return [
+            _with_value(item, None, rest, value, key) if k == int(step) else item
+            for k, item in enumerate(node)
+        ]
+    if not isinstance(node, dict) or not step or len(steps) > caps.MAX_YAML_DEPTH:
+        raise InputError(f"cannot set {key}: there is no such key")
+    inner, below = node.get(step), under.get(step) if isinstance(under, Mapping) else None
+    if rest and step in SHORTHANDS and not isinstance(inner, dict | list):
+        word_key, word = SHORTHANDS[step]
+        if inner == "starts":
+            word_key = "points"
+        inner = {word_key: inner or word} if inner or (word and not below) else {}
+    return {**node, step: _with_value({} if inner is None else inner, below, rest, value, key)}

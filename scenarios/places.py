@@ -1,0 +1,148 @@
+"""Latitudes and longitudes, as metres from the origin."""
+
+import logging
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tps_sim.common.arrays import Floats
+from tps_sim.common.validation import validated
+from tps_sim.errors import InputError
+from tps_sim.formats.geojson import fence_of_geojson, read_geojson
+from tps_sim.formats.points import GEOJSON, PointFile, read_points
+from tps_sim.formats.tables import Points
+from tps_sim.model.settings.base import Number, Section
+from tps_sim.model.settings.rules import Latitude, Longitude, Origin
+
+FARTHEST = 100_000.0  # m; the flat ground of a simulation is no model of more
+SURVEY_ERROR = 0.05  # m; a point that was measured so near the ground is on it
+
+
+class _Place(Section):
+    latitude: Latitude
+    longitude: Longitude
+    altitude: Number | None = None  # m above sea level
+    z: Number | None = None  # m above the ground
+
+
+def are_places(given: Any) -> bool:
+    return isinstance(given, list) and bool(given) and isinstance(given[0], dict)
+
+
+def listed_places(given: list[Any], label: str) -> Points:
+    places = [validated(_Place, each, f"{label}[{k}]") for k, each in enumerate(given)]
+    above_sea = any(place.altitude is not None for place in places)
+    for k, place in enumerate(places):
+        if above_sea and (place.altitude is None or place.z is not None):
+            raise InputError(
+                f"{label}[{k}]: give every point an altitude and no z, or none of them"
+            )
+    positions = [(p.latitude, p.longitude, p.altitude or p.z or 0.0) for p in places]
+    return Points(np.array(positions), degrees=True, above_sea=above_sea)
+
+
+def origin_for(given: Any, label: str, places: Points, on_ground: bool) -> Origin:
+    """The origin as it is stated, with what it leaves out taken from these points.
+
+    Args:
+        on_ground: The lowest of the points is taken to stand on the ground.
+    """
+    if given is not None and not isinstance(given, dict):
+        return validated(Origin, given, "origin")
+    stated, chosen = dict(given or {}), []
+    if not {"latitude", "longitude"} & set(stated):
+        stated["latitude"], stated["longitude"] = _middle(places.positions)
+        chosen.append(
+            f"x, y = 0 is the middle of {label}, at latitude {stated['latitude']} and longitude "
+            f"{stated['longitude']}"
+            + (", with x east and y north" if "orientation" not in stated else "")
+        )
+    if "altitude" not in stated and places.above_sea and on_ground:
+        stated["altitude"] = float(places.positions[:, 2].min())
+        chosen.append(f"the ground is at the lowest of {label}, altitude {stated['altitude']:g} m")
+    origin = validated(Origin, stated, "origin")
+    if chosen:
+        logging.getLogger("tps_sim").info(
+            f"Origin: {'; '.join(chosen)}. Set origin to choose another."
+        )
+    return origin
+
+
+def in_metres(places: Points, origin: Origin, label: str) -> Floats:
+    """Heights are over the level of the origin, so that far pads do not sink with the earth."""
+    import pymap3d
+
+    latitude, longitude, height = places.positions.T
+    here = (origin.latitude, origin.longitude, origin.altitude)
+    east, north, up = pymap3d.geodetic2enu(latitude, longitude, origin.altitude + 0 * height, *here)
+    distance = np.sqrt(east**2 + north**2 + up**2)
+    if distance[far := int(np.argmax(distance))] > FARTHEST:
+        raise InputError(
+            f"{label}[{far}], at latitude {latitude[far]:g} and longitude {longitude[far]:g}, is "
+            f"{distance[far] / 1000:,.0f} km from the origin; are the two swapped?"
+        )
+    sine, cosine = (turn(math.radians(origin.orientation)) for turn in (math.sin, math.cos))
+    z = height
+    if places.above_sea:
+        if "altitude" not in origin.model_fields_set and height.any():
+            logging.getLogger("tps_sim").warning(
+                f"{label}: the altitudes are taken as heights above the ground. If they are above "
+                "sea level, give the ground's as origin.altitude."
+            )
+        z = height - origin.altitude
+        z[abs(z) <= SURVEY_ERROR] = 0.0
+        if z[low := int(np.argmin(z))] < 0:
+            raise InputError(
+                f"{label}[{low}] has the altitude {height[low]:g} m, which is under the ground at "
+                f"the origin's {origin.altitude:g} m. Lower origin.altitude; or, for heights "
+                "above the ground, call them z"
+            )
+    local = np.column_stack([east * sine + north * cosine, north * sine - east * cosine, z])
+    return np.round(local, 6) + 0.0
+
+
+def with_fence(document: dict[str, Any], folder: Path, may_choose_origin: bool) -> dict[str, Any]:
+    """The document with the corners of its fence in metres."""
+    airspace, label = document.get("airspace"), "airspace.fence"
+    if not isinstance(airspace, dict) or not (
+        fence := _fence(airspace.get("fence"), folder, label)
+    ):
+        return document
+    corners = fence.positions
+    if fence.degrees:
+        given = document.get("origin")
+        placed = isinstance(given, Origin) or (isinstance(given, dict) and "latitude" in given)
+        if not (placed or may_choose_origin):
+            raise InputError(
+                f"{label} is in degrees, but nothing says where on earth the flight is; give "
+                "origin: {latitude: ..., longitude: ...}"
+            )
+        level = Points(corners * (1, 1, 0), degrees=True)
+        document = document | {"origin": origin_for(given, "the fence", level, on_ground=False)}
+        corners = in_metres(level, document["origin"], label)
+    return document | {"airspace": airspace | {"fence": corners[:, :2].tolist()}}
+
+
+def _fence(given: Any, folder: Path, label: str) -> Points | None:
+    """None for corners in metres, which need no reading."""
+    if are_places(given):
+        return listed_places(given, label)
+    if isinstance(given, str | Path):
+        given = {"file": str(given)}
+    if not isinstance(given, dict):
+        return None
+    spec = validated(PointFile, given, label)
+    path = folder / Path(spec.file).expanduser()
+    if path.suffix.lower() in GEOJSON:
+        return fence_of_geojson(read_geojson(path), str(path))
+    return read_points(spec, folder)
+
+
+def _middle(places: Floats) -> tuple[float, float]:
+    """To the 1e-7 degrees that autopilots and show files keep."""
+    latitude, longitude = places[:, 0], places[:, 1]
+    eastward = (longitude - longitude[0] + 180) % 360 - 180  # a field may lie across 180 degrees
+    middle = (longitude[0] + (eastward.min() + eastward.max()) / 2 + 180) % 360 - 180
+    return round(float(latitude.min() + latitude.max()) / 2, 7), round(float(middle), 7)

@@ -1,0 +1,94 @@
+"""Settings with the files that they name read in, so that a stored result needs none of them."""
+
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from tps_sim.common.text import listing
+from tps_sim.common.validation import validated
+from tps_sim.errors import InputError
+from tps_sim.formats.profiles import read_profile
+from tps_sim.formats.worlds import read_obstacles
+from tps_sim.model.settings.base import Section
+from tps_sim.scenarios.overrides import anchored, hidden_keys, laid_over, with_overrides
+from tps_sim.scenarios.places import with_fence
+
+
+class _File(Section):
+    file: str
+
+
+def load_settings(
+    overrides: Mapping[str, Any],
+    base: Mapping[str, Any] | None = None,
+    under: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """Scenario keys for a command that takes `--set` and no scenario. They are not yet validated.
+
+    From the top, the layers are the overrides, `base`, the profile and `under`.
+    """
+    document = layered(dict(base or {}), Path(), overrides, under)
+    return with_fence(document, Path(), may_choose_origin=False)
+
+
+def layered(
+    document: dict[str, Any],
+    folder: Path,
+    overrides: Mapping[str, Any],
+    under: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """The overrides over the document over its profile, with obstacles and parameters read in."""
+    profile = _profile(document, folder, overrides)
+    below = laid_over(under or {}, profile)
+    own = _with_parameters(with_overrides(document, overrides, below), folder)
+    if isinstance(overrides.get("obstacles"), str | Path):  # a file adds to those that are there
+        own["obstacles"] = [*_entries(document.get("obstacles")), *_entries(own["obstacles"])]
+    own.pop("profile", None)
+    if "obstacles" in own:
+        own["obstacles"] = _obstacles(own["obstacles"], folder)
+    return laid_over(below, own)
+
+
+def _profile(
+    document: dict[str, Any], folder: Path, overrides: Mapping[str, Any]
+) -> dict[str, Any]:
+    file = (
+        anchored(overrides["profile"], Path(), "profile")
+        if "profile" in overrides
+        else document.get("profile")
+    )
+    if file is None:
+        return {}
+    if not isinstance(file, str | Path):
+        raise InputError(f"profile should be the path of a file, not {file!r}")
+    path = folder / Path(file).expanduser()
+    profile = _with_parameters(read_profile(path), path.parent)
+    if hidden := list(hidden_keys(profile, document)):
+        logging.getLogger("tps_sim").warning(
+            f"The scenario sets {listing(hidden, 6)} itself, so the profile {path.name} is not "
+            "used there. Take such a key out of the scenario to use the profile's."
+        )
+    return profile
+
+
+def _with_parameters(document: dict[str, Any], folder: Path) -> dict[str, Any]:
+    return dict(document)
+
+
+def _entries(given: Any) -> list[Any]:
+    return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+
+
+def _obstacles(given: Any, folder: Path) -> list[Any]:
+    """Each file gives way to the shapes in it."""
+    shapes: list[Any] = []
+    for k, entry in enumerate(_entries(given)):
+        if isinstance(entry, str | Path):
+            entry = {"file": str(entry)}
+        if isinstance(entry, dict) and "file" in entry:
+            file = validated(_File, entry, f"obstacles[{k}]").file
+            shapes += read_obstacles(folder / Path(file).expanduser())
+        else:
+            shapes.append(entry)
+    return shapes
