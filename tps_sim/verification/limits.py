@@ -1,0 +1,104 @@
+"""Speeds and accelerations, and whether they keep to the limits."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from tps_sim.common.arrays import Floats
+from tps_sim.model.findings import Breach
+from tps_sim.model.joints import evaluated
+from tps_sim.model.settings.rules import Limits
+from tps_sim.model.show import Show
+from tps_sim.model.trajectories import Trajectories
+from tps_sim.verification.extremes import ACCELERATION, CHUNK, VELOCITY, Extremes, greatest, length
+
+SLACK = 0.002  # the share by which a limit may be passed, since files round their times and places
+QUANTITIES: dict[str, tuple[int, Callable[[Floats], Floats]]] = {
+    "speed": (VELOCITY, length),
+    "level_speed": (VELOCITY, lambda v: length(v[..., :2])),
+    "climb_speed": (VELOCITY, lambda v: v[..., 2]),
+    "descent_speed": (VELOCITY, lambda v: -v[..., 2]),
+    "acceleration": (ACCELERATION, length),
+    "level_acceleration": (ACCELERATION, lambda a: length(a[..., :2])),
+    "vertical_acceleration": (ACCELERATION, lambda a: abs(a[..., 2])),
+}
+
+
+class Peaks:
+    """Each drone's most of each of `QUANTITIES`, worked out when it is first asked for."""
+
+    def __init__(self, show: Show) -> None:
+        self._show = show
+        self._found: dict[str, Extremes] = {}
+
+    @cached_property
+    def demands(self) -> Trajectories:
+        return self._show.demands()
+
+    def __getitem__(self, quantity: str) -> Extremes:
+        if quantity not in self._found:
+            self._found[quantity] = greatest(self.demands, *QUANTITIES[quantity])
+        return self._found[quantity]
+
+    def overall(self, quantity: str) -> float:
+        return max(0.0, float(self[quantity].values.max()))
+
+
+def limit_breaches(show: Show, limits: Limits, peaks: Peaks | None = None) -> list[Breach]:
+    """Against the keys that `limits` was given, and not its defaults. The worst come first."""
+    peaks, names = peaks or Peaks(show), show.trajectories.names
+    worst: dict[tuple[str, int], tuple[float, float]] = {}
+    for key, found in _judged(limits, peaks):
+        excess = found.values - getattr(limits, key)
+        for k in np.flatnonzero(excess > SLACK * getattr(limits, key)).tolist():
+            worst[key, k] = max(worst.get((key, k), (0.0, 0.0)), (excess[k], found.times[k]))
+    return [
+        Breach(
+            kind="limit", drones=(k,), names=(names[k],), time=t, amount=by, detail=f"limits.{key}"
+        )
+        for (key, k), (by, t) in sorted(worst.items(), key=lambda entry: -entry[1][0])
+    ]
+
+
+def _judged(limits: Limits, peaks: Peaks) -> Iterator[tuple[str, Extremes]]:
+    """Each key that was given, with what it bounds."""
+    given = {key for key in limits.model_fields_set if getattr(limits, key) is not None}
+    if "v_max" in given:
+        yield "v_max", peaks["level_speed" if {"climb_max", "descent_max"} <= given else "speed"]
+    for key, quantity in (("climb_max", "climb_speed"), ("descent_max", "descent_speed")):
+        if key in given:
+            yield key, peaks[quantity]
+    if "a_max" in given:  # the larger of the two bounds a turn as well
+        yield "d_max" if limits.d_max > limits.a_max else "a_max", peaks["acceleration"]
+    if "a_max" in given and limits.a_max < limits.d_max:
+        yield "a_max", greatest_sampled(peaks.demands, _speeding_up)
+    elif "d_max" in given and ("a_max" not in given or limits.d_max < limits.a_max):
+        yield "d_max", greatest_sampled(peaks.demands, lambda p, v, a: _speeding_up(p, v, -a))
+
+
+def _speeding_up(_: Floats, velocity: Floats, acceleration: Floats) -> Floats:
+    """The acceleration along the path. At a crawl, rounding would decide which way that runs."""
+    speed = length(velocity)
+    along = (velocity * acceleration).sum(axis=1) / np.maximum(speed, 1e-9)
+    return np.where(speed > 0.01, along, 0.0)
+
+
+def greatest_sampled(
+    flown: Trajectories, measure: Callable[[Floats, Floats, Floats], Floats]
+) -> Extremes:
+    """For a measure of position, velocity and acceleration that `greatest` cannot bound.
+
+    It is taken at both ends of every piece, and at more moments the higher the degree.
+    """
+    found = Extremes(np.full(len(flown.names), -np.inf), np.zeros(len(flown.names)))
+    owners, durations = flown.owners, flown.durations
+    for first in range(0, len(owners), CHUNK):
+        some = slice(first, first + CHUNK)
+        for share in np.linspace(0, 1, 2 * flown.coefficients.shape[1] - 1):
+            elapsed = share * durations[some]
+            values = measure(*(evaluated(flown.coefficients[some], elapsed, k) for k in range(3)))
+            np.maximum.at(found.values, owners[some], values)
+            best = values == found.values[owners[some]]
+            found.times[owners[some][best]] = (flown.begins[some] + elapsed)[best]
+    return found
