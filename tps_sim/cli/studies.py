@@ -1,5 +1,6 @@
 """The commands that fly or plan many times."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -21,16 +22,25 @@ from tps_sim.cli.terminal import (
 Jobs = Annotated[int | None, Option(min=1, help="Local workers; one a core by default.")]
 
 
+class MethodName(StrEnum):
+    exact = "exact"
+    rare = "rare"
+
+
 def sweep(
     scenario: opt.ScenarioName = None,
     sf: Annotated[
-        str, Option(help="The safety factors: FROM:TO:STEP, or a list such as 1.2,1.5.")
-    ] = "1.0:2.0:0.1",
+        str | None,
+        Option(help="The factors: a list such as 1.2,1.5, or FROM:TO:STEP; by default 1:2:0.1."),
+    ] = None,
     trials: Annotated[
         int | None,
         Option(help="Flights at each factor; by default the fewest that the risk needs."),
     ] = None,
     risk: Annotated[float, Option(help="The accepted chance of a failure; 0.01 is 1 %.")] = 0.01,
+    method: Annotated[
+        MethodName, Option(help="exact counts plain trials; rare estimates risks down to 1e-6.")
+    ] = MethodName.exact,
     vary: Annotated[
         str | None,
         Option(metavar="KEY=A,B,C", help="A second axis, such as world.wind.speed=0,5,10."),
@@ -43,47 +53,58 @@ def sweep(
     ] = None,
     starts: opt.Starts = None,
     targets: opt.Targets = None,
+    obstacles: opt.Obstacles = None,
+    r_col: opt.RCol = None,
+    relative: opt.Relative = False,
+    hover: opt.Hover = None,
     out: opt.Out = None,
     seed: opt.Seed = None,
     settings: opt.Settings = None,
     as_json: opt.AsJson = False,
 ) -> None:
-    """Find the safety factor that a scenario needs. The same command resumes a killed sweep."""
+    """Find the safety factor that a scenario needs, or the risk of a show.
+
+    The same command resumes a killed sweep.
+    """
     from tps_sim.formats.stored import REPORT
     from tps_sim.reports import sweep_wording as wording
     from tps_sim.reports.sweep_page import write_sweep_report
-    from tps_sim.sweeps.journal import digest
+    from tps_sim.sweeps.identity import digest
     from tps_sim.sweeps.runner import run_study
     from tps_sim.sweeps.study import design
 
     source, overrides = opt.source_and_overrides(
-        scenario, starts, targets, settings, seed, None, physics
+        *(scenario, starts, targets, settings, seed, None, physics),
+        r_col=r_col,
+        relative=relative,
+        hover=hover,
+        obstacles=obstacles,
     )
     axis = None if vary is None else varied(vary)
+    factors = None if sf is None else safety_factors(sf)
     with working():
-        study = design(source, overrides, safety_factors(sf), trials, axis, risk, engine.value)
-        name = next(iter(study.scenarios.values())).name
-        folder = out or opt.default_folder(name, f"sweep-{digest(study.settings)[:8]}")
+        study = design(source, overrides, factors, trials, axis, risk, engine.value, method.value)
+        folder = out or opt.default_folder(study.first.name, f"sweep-{digest(study.settings)[:8]}")
         with progress_bar("Flying trials") as progress:
             summary = run_study(
                 study, jobs, scheduler, folder, progress, write_sweep_report
             ).summary
-    recommended = summary.recommended_safety_factor is not None
     if as_json:
         say_json(summary)
     else:
-        say_answer(summary.conclusion, recommended)
+        say_answer(summary.conclusion, summary.risk_met)
         say_facts(wording.sweep_facts(summary))
         say()
         say_table(*wording.sweep_table(summary))
+        if summary.caveat:
+            say(f"\n{summary.caveat}")
         if summary.rechecks:
-            factor = summary.rechecks[0].sweep.safety_factor
-            say(f"\nThe worst trials at SF {factor:g}, again in PyBullet:")
+            say(f"\n{wording.recheck_title(summary)}:")
             say_table(*wording.recheck_table(summary))
         for what, command in wording.replay_commands(summary):
             say(f"\n{what}:\n  {command}")
         say(f"\nReport: {folder / REPORT}")
-    raise typer.Exit(0 if recommended else 1)
+    raise typer.Exit(0 if summary.risk_met else 1)
 
 
 def reproduce(

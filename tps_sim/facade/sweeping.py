@@ -7,40 +7,44 @@ from typing import Any
 from tps_sim.common.arrays import Progress
 from tps_sim.flight.setup import Engine
 from tps_sim.scenarios.loading import Source
-from tps_sim.sweeps.results import SweepResult
+from tps_sim.sweeps.results import Method, SweepResult
 from tps_sim.sweeps.runner import run_study
 from tps_sim.sweeps.study import design
 
 
 def sweep(
     source: Source,
-    safety_factors: Sequence[float],
+    safety_factors: Sequence[float] | None = None,
     trials: int | None = None,
     *,
     overrides: Mapping[str, Any] | None = None,
     vary: tuple[str, Sequence[Any]] | None = None,
     risk: float = 0.01,
+    method: Method = "exact",
     engine: Engine = "fast",
     jobs: int | None = None,
     scheduler: str | None = None,
     out: str | Path | None = None,
     progress: Progress | None = None,
 ) -> SweepResult:
-    """Find the safety factor that a scenario needs.
+    """Find the safety factor that a scenario needs, or the risk of a show.
 
     Args:
         source: Anything that `load_scenario` takes, with its `overrides`.
-        safety_factors: Each is planned anew, and flown with the same disturbance seeds.
+        safety_factors: Each is planned anew, and flown with the same disturbance seeds. By
+            default 1.0 to 2.0 in tenths. A show has none.
         trials: At each factor; by default the fewest that can show the risk to be low enough.
         vary: A dotted key and its values, as a second axis.
         risk: The accepted probability that a flight is not safe.
+        method: `exact` counts plain trials. `rare` also steers flights toward a failure, and
+            estimates chances down to 1e-6.
         engine: As for `fly`.
         jobs: Local workers; by default one a core.
         scheduler: A Dask scheduler's address, to use in their place.
         out: A folder for sweep.json, trials.csv and the report. The same call resumes from it.
         progress: Called with the trials flown and the trials in all.
     """
-    study = design(source, overrides or {}, safety_factors, trials, vary, risk, engine)
+    study = design(source, overrides or {}, safety_factors, trials, vary, risk, engine, method)
     return run_study(study, jobs, scheduler, None if out is None else Path(out), progress, _report)
 
 

@@ -9,11 +9,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tps_sim.reports.style import BLUE, GREEN, GREY, RED, blank, labelled, legend_above
+from tps_sim.reports.sweep_tails import chance_axis
+from tps_sim.sweeps.conclusions import chance_text
 from tps_sim.sweeps.results import Row, SweepSummary
 
 
 def _series(summary: SweepSummary) -> Iterator[tuple[str | None, Any, list[Row], list[float]]]:
-    """For each value of the varied key: a label, a colour, its plannable rows and their factors."""
+    """For each value of the varied key: a label, a colour, its plannable rows and their factors.
+
+    A show has one series, with its values side by side in place of the factors.
+    """
+    if summary.of_show:
+        yield None, BLUE, summary.rows, list(range(len(summary.rows)))
+        return
     values = list(dict.fromkeys(row.value for row in summary.rows))
     for k, value in enumerate(values):
         rows = [row for row in summary.rows if row.value == value and row.plannable]
@@ -22,7 +30,10 @@ def _series(summary: SweepSummary) -> Iterator[tuple[str | None, Any, list[Row],
 
 
 def _by_factor(axes: Axes, summary: SweepSummary, quantity: str) -> Axes:
-    labelled(axes, "Safety factor", quantity)
+    labelled(axes, str(summary.vary) if summary.of_show else "Safety factor", quantity)
+    if summary.of_show:
+        values = [str(row.value)[:24] for row in summary.rows]
+        axes.set_xticks(range(len(values)), values, parse_math=False)
     if chosen := summary.recommended_safety_factor:
         axes.axvline(chosen, color=GREEN, linewidth=8, alpha=0.2)
     return axes
@@ -31,63 +42,49 @@ def _by_factor(axes: Axes, summary: SweepSummary, quantity: str) -> Axes:
 def safety(summary: SweepSummary) -> Figure:
     figure = blank(10, 4)
     left, right = figure.subplots(1, 2, sharex=True)
-    _by_factor(left, summary, "Least separation of a flight (m)")
-    _by_factor(right, summary, "Chance of a failure (%)")
-    for label, colour, rows, factors in _series(summary):
-        spread = np.array(
-            [list((row.separation_percentiles or {}).values()) or [np.nan] * 5 for row in rows]
-        ).reshape(-1, 5)
+    _separations(_by_factor(left, summary, "Least separation of a flight (m)"), summary)
+    _chances(_by_factor(right, summary, "Chance of a failure"), summary)
+    for axes in (left, right):
+        legend_above(axes, 3 if summary.recommended_by_value else 4)
+    return figure
+
+
+def _separations(axes: Axes, summary: SweepSummary) -> None:
+    for label, colour, rows, places in _series(summary):
+        if not label:
+            spreads = [list((row.separation_percentiles or {}).values()) for row in rows]
+            low, _, median, _, high = np.reshape([s or [np.nan] * 5 for s in spreads], (-1, 5)).T
+            axes.fill_between(places, low, high, color=colour, alpha=0.2, lw=0, label="5 to 95 %")
+            axes.plot(places, median, color=colour, linestyle=":", label="Median")
         worst = np.array([row.worst_separation for row in rows], float)
-        if not summary.vary:
-            left.fill_between(
-                factors,
-                spread[:, 0],
-                spread[:, 4],
-                color=colour,
-                alpha=0.2,
-                linewidth=0,
-                label="5 to 95 %",
-            )
-            left.plot(factors, spread[:, 2], color=colour, linestyle=":", label="Median")
-            seen = [100 * row.failures / row.trials or np.nan for row in rows]
-            right.plot(factors, seen, "x", color=GREY, label="Seen", zorder=3)
-        left.plot(
-            factors,
-            worst,
-            "o-",
-            color=colour,
-            markersize=4,
-            label=f"Worst at {label}" if label else "Worst",
-        )
-        bounds = [100 * (row.failure_upper_bound or 0) for row in rows]
-        right.plot(
-            factors,
-            bounds,
-            "o-",
-            color=colour,
-            markersize=4,
-            label=f"Bound at {label}" if label else "95 % upper bound",
-        )
+        name = f"Worst at {label}" if label else "Worst"
+        axes.plot(places, worst, "o-", color=colour, markersize=4, label=name)
     if summary.vary != "safety.r_col":
-        left.axhline(summary.r_col, color=RED, label="R_col")
-    right.axhline(100 * summary.risk, color=RED, label="Accepted risk")
-    right.set_yscale("log")
-    right.set_ylim(min(right.get_ylim()[0], 30 * summary.risk), 130)
-    right.yaxis.set_major_formatter("{x:g}")
+        axes.axhline(summary.r_col, color=RED, label="R_col")
+
+
+def _chances(axes: Axes, summary: SweepSummary) -> None:
+    for label, colour, rows, places in _series(summary):
+        if not label:
+            seen = [row.failure_estimate or row.failures / row.trials or np.nan for row in rows]
+            name = "Seen" if summary.method == "exact" else "Estimate"
+            axes.plot(places, seen, "x", color=GREY, label=name, zorder=3)
+        bounds = [row.failure_upper_bound for row in rows]
+        name = f"Bound at {label}" if label else "95 % upper bound"
+        axes.plot(places, bounds, "o-", color=colour, markersize=4, label=name)
+    chance_axis(axes, summary)
+    axes.set_ylim(min(axes.get_ylim()[0], 0.3 * summary.risk), 1.3)
     if chosen := summary.recommended_safety_factor:
-        right.annotate(
+        axes.text(
+            chosen,
+            0.9,
             f"Recommended\nSF {chosen:g}",
-            (chosen, 50),
-            (0, 0),
-            textcoords="offset points",
+            transform=axes.get_xaxis_transform(),
             color=GREEN,
             weight="bold",
             ha="center",
             va="top",
         )
-    for axes in (left, right):
-        legend_above(axes, 3 if summary.vary else 4)
-    return figure
 
 
 def price(summary: SweepSummary) -> Figure:
@@ -125,7 +122,7 @@ def heat_map(summary: SweepSummary) -> Figure:
     )
     for (y, x), row in zip(np.ndindex(bounds.shape), summary.rows, strict=True):
         text = (
-            f"{100 * bounds[y, x]:.3g} %\n{row.failures}/{row.trials}"
+            f"{chance_text(bounds[y, x])}\n{row.failures}/{row.trials}"
             if row.plannable
             else "no plan"
         )

@@ -2,25 +2,40 @@
 
 from pathlib import Path
 
-from tps_sim.reports import sweep_figures
+from matplotlib.figure import Figure
+
+from tps_sim.reports import sweep_figures, sweep_tails
 from tps_sim.reports import sweep_wording as wording
 from tps_sim.reports.pages import write_page
 from tps_sim.sweeps.results import SweepResult
 
 
 def write_sweep_report(result: SweepResult, folder: Path) -> None:
-    summary, figures = result.summary, {}
-    if result.trials:
-        figures = {"safety": sweep_figures.safety(summary), "price": sweep_figures.price(summary)}
-        if summary.vary:
-            figures["heat-map"] = sweep_figures.heat_map(summary)
+    summary = result.summary
     write_page(
         "sweep",
         folder,
-        figures,
+        _figures(result) if result.trials else {},
         summary=summary,
+        headline=wording.headline(summary),
         facts=wording.sweep_facts(summary),
         rows=wording.sweep_table(summary),
+        recheck_title=wording.recheck_title(summary),
         rechecks=wording.recheck_table(summary),
         commands=wording.replay_commands(summary),
     )
+
+
+def _figures(result: SweepResult) -> dict[str, Figure]:
+    summary, figures = result.summary, {}
+    if summary.vary or not summary.of_show:
+        figures["safety"] = sweep_figures.safety(summary)
+    if any(row.tails for row in summary.rows):
+        figures["tail"] = sweep_tails.tails(summary)
+    if not summary.of_show:
+        figures["price"] = sweep_figures.price(summary)
+        if summary.vary:
+            figures["heat-map"] = sweep_figures.heat_map(summary)
+    elif any(trial.min_separation is not None for trial in result.trials):
+        figures["separations"] = sweep_tails.separations(result)
+    return figures

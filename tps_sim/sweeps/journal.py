@@ -1,39 +1,56 @@
-"""The record of finished trials from which a killed sweep resumes.
+"""The record of finished flights from which a killed sweep resumes.
 
-It is JSON lines: the settings' digests, then one trial a line. Only whole lines count, so a kill
-in mid-write costs that trial one more flight and nothing else.
+It is JSON lines: the settings' digests, then one trial or one note a line. Only whole lines count,
+so a kill in mid-write costs that line's flights once more and nothing else.
 """
 
-import hashlib
 import json
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 
 from tps_sim.common.text import listing
 from tps_sim.errors import InputError
 from tps_sim.formats.atomic import atomic_file, writing_to
 from tps_sim.formats.reading import parse_json
 from tps_sim.formats.stored import FORMAT, JOURNAL, SUMMARY, check_format
+from tps_sim.model.findings import Record
+from tps_sim.sweeps.identity import digest
 from tps_sim.sweeps.results import Trial
 
+CODE = "physics and verdict"  # the setting that stands for tps-sim's own code
 
-def digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+
+class Note(Record):
+    """What one of the rare method's tasks found."""
+
+    task: str
+    found: Any
+
+
+class Journal:
+    """What was flown before, and a place for more. With no path, nothing is stored."""
+
+    def __init__(self, path: Path | None, entries: Sequence[Trial | Note] = ()) -> None:
+        self._path = path
+        self.trials = [entry for entry in entries if isinstance(entry, Trial)]
+        self.notes = {entry.task: entry.found for entry in entries if isinstance(entry, Note)}
+
+    def append(self, entries: Sequence[Trial | Note]) -> None:
+        if self._path:
+            with writing_to(self._path.parent), self._path.open("ab") as stream:
+                stream.write(b"".join(each.model_dump_json().encode() + b"\n" for each in entries))
 
 
 @contextmanager
-def journal(
-    folder: Path | None, settings: dict[str, Any]
-) -> Iterator[tuple[list[Trial], Callable[[list[Trial]], None]]]:
-    """Yield the trials already flown, and a function that stores more. No folder, no journal."""
+def opened_journal(folder: Path | None, settings: dict[str, Any]) -> Iterator[Journal]:
     if folder is None:
-        yield [], lambda _: None
+        yield Journal(None)
         return
     if (folder / SUMMARY).exists():
         raise InputError(
@@ -43,40 +60,52 @@ def journal(
     with ExitStack() as stack:
         with writing_to(folder):
             folder.mkdir(parents=True, exist_ok=True)
+            if _has_flights(path):  # before the lock, so that a refused folder stays as it was
+                _check_settings(path, digests)
             try:
                 stack.enter_context(FileLock(folder / ".lock", timeout=0))
             except Timeout:
                 raise InputError(f"another sweep is running in {folder}") from None
-            if not path.exists() or path.read_bytes().count(b"\n") < 2:  # no trial to lose
+            if not _has_flights(path):
                 with atomic_file(path) as scratch:
                     scratch.write_text(json.dumps({"format": FORMAT, "settings": digests}) + "\n")
-            flown = _resume(path, digests)
-
-        def append(trials: list[Trial]) -> None:
-            with writing_to(folder), path.open("ab") as stream:
-                stream.write(b"".join(t.model_dump_json().encode() + b"\n" for t in trials))
-
-        yield flown, append
+            _check_settings(path, digests)
+            entries = _entries(path)
+        yield Journal(path, entries)
 
 
-def _resume(path: Path, digests: dict[str, str]) -> list[Trial]:
-    content = path.read_bytes()
-    whole = content[: content.rfind(b"\n") + 1]
-    first, *lines = whole.splitlines() or [b""]
-    header = parse_json(first.decode(errors="replace"), str(path))
+def _has_flights(path: Path) -> bool:
+    return path.exists() and path.read_bytes().count(b"\n") > 1
+
+
+def _check_settings(path: Path, digests: dict[str, str]) -> None:
+    with path.open("rb") as stream:
+        header = parse_json(stream.readline().decode(errors="replace"), str(path))
     check_format(header.get("format") if isinstance(header, dict) else None, path)
-    if changed := [key for key in digests if header.get("settings", {}).get(key) != digests[key]]:
+    stored = header.get("settings") if isinstance(header.get("settings"), dict) else {}
+    if stored.get(CODE) != digests[CODE]:
+        raise InputError(
+            f"{path.parent} holds a sweep by another version of tps-sim, whose physics or verdict "
+            "differs, so this one cannot resume it; choose another folder"
+        )
+    if changed := [key for key in digests if stored.get(key) != digests[key]]:
         raise InputError(
             f"{path.parent} holds a sweep with other settings ({listing(changed)}), so this one "
             "cannot resume it; repeat those settings, or choose another folder"
         )
-    trials = []
-    for number, line in enumerate(lines, 2):
+
+
+def _entries(path: Path) -> list[Trial | Note]:
+    content = path.read_bytes()
+    whole = content[: content.rfind(b"\n") + 1]
+    reader: TypeAdapter[Trial | Note] = TypeAdapter(Trial | Note)
+    entries = []
+    for number, line in enumerate(whole.splitlines()[1:], 2):
         try:
-            trials.append(Trial.model_validate_json(line))
+            entries.append(reader.validate_json(line))
         except ValidationError:
             raise InputError(
                 f"{path}, line {number} is damaged; delete the line to fly it again"
             ) from None
     os.truncate(path, len(whole))
-    return trials
+    return entries

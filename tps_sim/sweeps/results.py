@@ -5,6 +5,8 @@ from typing import Any, Literal
 
 from tps_sim.model.findings import Record, Verdict
 
+Method = Literal["exact", "rare"]
+
 
 class Trial(Record):
     """One flight of a sweep: a line of trials.csv."""
@@ -16,6 +18,24 @@ class Trial(Record):
     verdict: Verdict
     min_separation: float | None
     max_tracking_error: float | None
+    failed_by: tuple[str, ...] = ()  # `lost`, `separation`, and the kinds of its breaches
+
+
+class Steered(Trial):
+    """A flight that the rare method made from a trial, by redrawing some of its random numbers."""
+
+    redraws: tuple[tuple[int, float], ...]  # world.redraws
+
+
+class Tail(Record):
+    """What the rare method found of one way to fail. Its figures are approximate."""
+
+    way: str
+    estimate: float  # 0 if the search went as deep as it had to and met no failure
+    upper_bound: float
+    flights: int  # steered ones, most of them of a few drones
+    curve: list[tuple[float, float]]  # a share of the usual margin, and how often no more is left
+    worst: Steered | None  # the worst that was flown again with the whole flock
 
 
 class Row(Record):
@@ -28,12 +48,17 @@ class Row(Record):
     trials: int = 0
     failures: int = 0
     lost: int = 0  # of the failures
-    failure_upper_bound: float | None = None  # exact, one-sided, 95 %
+    failures_by_kind: dict[str, int] = {}  # a trial may fail in several ways
+    failure_upper_bound: float | None = None  # one-sided, 95 %; exact unless there are `tails`
+    failure_estimate: float | None = None  # by the rare method
     worst_separation: float | None = None
     separation_percentiles: dict[str, float] | None = None  # keys "5", "25", "50", "75", "95"
+    separation_at_risk: float | None = None  # no pair comes closer, but with the accepted risk
     worst_seed: int | None = None
     mean_flock_time: float | None = None
     time_price: float | None = None  # flocking time over that of the smallest plannable factor
+    tails: list[Tail] = []
+    doubts: list[str] = []  # the rare method's checks that failed; the bound is then the exact one
 
 
 class Recheck(Record):
@@ -51,17 +76,27 @@ class SweepSummary(Record):
     recommended_by_value: dict[str, float | None] | None
     conclusion: str  # the answer in plain words, or why there is none
     risk: float
-    trials_needed: int  # the fewest with which no failure puts the bound under the risk
+    risk_met: bool = False  # by the recommended factor, or by the show; at every value
+    holds_at: list[str] | None = None  # of a show: the varied key's values that meet the risk
+    method: Method = "exact"
+    caveat: str | None = None  # what the rare method's figures are, and what they leave out
+    trials_needed: int  # the fewest with which no failure puts the exact bound under the risk
     r_col: float
     engine: str
     vary: str | None  # the varied key
     rows: list[Row]  # by value, then by safety factor
     rechecks: list[Recheck]
     replay_command: str | None  # of the worst trial of all
+    explain_command: str | None = None  # to follow it
     replay_recommended_command: str | None  # of the worst at the recommended factor
     warnings: list[str]
     scenario: dict[str, Any]
     versions: dict[str, str]
+
+    @property
+    def of_show(self) -> bool:
+        """A show has no factor to choose."""
+        return bool(self.scenario.get("show"))
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,32 +2,40 @@
 
 import csv
 import logging
+import shlex
 from collections.abc import Callable
 from pathlib import Path
 
 from tps_sim.common.arrays import Progress
 from tps_sim.common.versions import versions
-from tps_sim.errors import InputError, NoPlanError, SpacingError
+from tps_sim.errors import NoPlanError, SpacingError
 from tps_sim.flight.advice import warnings_for
+from tps_sim.flight.judging import as_judged
 from tps_sim.formats import stored
 from tps_sim.formats.atomic import atomic_files
 from tps_sim.formats.names import spreadsheet_text
+from tps_sim.formats.stored_show import write_show
 from tps_sim.scenarios.planned import plan
-from tps_sim.scenarios.schema import Scenario
-from tps_sim.sweeps import statistics
-from tps_sim.sweeps.journal import journal
+from tps_sim.scenarios.shows import load_show
+from tps_sim.sweeps import conclusions, statistics
+from tps_sim.sweeps.exact import exact_rows
+from tps_sim.sweeps.journal import opened_journal
 from tps_sim.sweeps.results import Recheck, Row, SweepResult, SweepSummary, Trial
 from tps_sim.sweeps.study import Study
-from tps_sim.sweeps.trials import Case, fly_all, fly_trials
+from tps_sim.sweeps.trials import Case, Key, fly_trials
+from tps_sim.sweeps.workers import hired
 
 RECHECKS = 3  # of the worst trials, in PyBullet
 NOTHING_RANDOM = (
     "Nothing in this world is random, so every trial is the same flight and the bound says "
     "nothing of real drones. Add turbulence, positioning error, start jitter or a spread."
 )
+FAILED_IN_PYBULLET = (
+    "passed on the fast engine, but one of its safe trials failed in PyBullet, the reference. "
+    "Sweep with --engine pybullet."
+)
 
 Report = Callable[[SweepResult, Path], None]  # writes its files into a folder
-Key = tuple[str | None, float]  # a row: the varied key's value, and the safety factor
 
 
 def run_study(
@@ -38,146 +46,153 @@ def run_study(
     progress: Progress | None,
     report: Report,
 ) -> SweepResult:
-    if jobs is not None and (jobs < 1 or scheduler):
-        raise InputError("jobs must be 1 or more, and is for local workers, not for a scheduler")
-    cases, refusals = _planned(study)
-    warnings = _warnings(cases)
+    cases, refusals = _cases(study)
+    warnings = _warnings(study, cases)
     for warning in warnings:
         logging.getLogger("tps_sim").warning(warning)
-    with journal(out, study.settings) as (earlier, store):
-        flown: dict[Key, dict[int, Trial]] = {key: {} for key in cases}
-        for trial in earlier:
-            flown.get((trial.value, trial.safety_factor), {})[trial.trial] = trial
-        work = [
-            (case, [k for k in range(study.trials) if k not in flown[key]])
-            for key, case in cases.items()
-        ]
-        total, done = study.trials * len(cases), sum(map(len, flown.values()))
-        if done:
-            logging.getLogger("tps_sim").info(f"Resuming: {done:,} of {total:,} trials are flown.")
-        for batch in fly_all(work, jobs, scheduler):
-            store(batch)
-            flown[batch[0].value, batch[0].safety_factor].update({t.trial: t for t in batch})
-            done += len(batch)
-            if progress:
-                progress(done, total)
-        ordered = {key: [trials[k] for k in range(study.trials)] for key, trials in flown.items()}
-        result = _concluded(study, cases, refusals, ordered, warnings, out)
+    threads = all(case.fused for case in cases)
+    with hired(jobs, scheduler, threads) as workers, opened_journal(out, study.settings) as journal:
+        fly_rows = exact_rows
+        flown = fly_rows(study, cases, journal, workers, progress or (lambda *_: None))
+        rows = _all_rows(study, cases, [row for row, _ in flown], refusals)
+        trials = [trial for _, each in flown for trial in each]
+        result = SweepResult(_summary(study, cases, rows, trials, warnings, out), trials)
         if out:
-            _write(result, out, report)
+            _write(study, result, out, report)
     return result
 
 
-def _planned(study: Study) -> tuple[dict[Key, Case], dict[Key, str]]:
-    cases, refusals = {}, {}
+def _cases(study: Study) -> tuple[list[Case], dict[Key, str]]:
+    """What can be flown, and why the rest cannot be planned."""
+    cases, refusals = [], {}
     for value, base in study.scenarios.items():
         for factor in study.factors:
             safety = base.safety.model_copy(update={"safety_factor": factor})
-            scenario = base.model_copy(update={"safety": safety})
+            scenario = base if base.show else base.model_copy(update={"safety": safety})
             try:
-                cases[value, factor] = Case(value, scenario, plan(scenario), study.engine)
+                show = as_judged(scenario, load_show(base) if base.show else plan(scenario))
             except (SpacingError, NoPlanError) as refusal:
                 refusals[value, factor] = str(refusal)
+            else:
+                cases.append(Case((value, factor), scenario, show, study.engine))
     return cases, refusals
 
 
-def _warnings(cases: dict[Key, Case]) -> list[str]:
-    largest = {case.value: case for case in cases.values()}.values()
-    found = [warning for case in largest for warning in warnings_for(case.scenario, case.plan)]
-    if cases and not any(_is_random(case.scenario) for case in largest):
+def _warnings(study: Study, cases: list[Case]) -> list[str]:
+    largest = {case.key[0]: case for case in cases}.values()
+    found = [warning for case in largest for warning in warnings_for(case.scenario, case.show)]
+    if cases and not any(case.scenario.world.is_random for case in largest):
         found.append(NOTHING_RANDOM)
+    if study.best_case:
+        found.append(study.best_case)
     return list(dict.fromkeys(found))
 
 
-def _is_random(scenario: Scenario) -> bool:
-    world = scenario.world
-    spreads = world.start_jitter, world.mass_spread, world.thrust_spread
-    return any(spreads) or world.wind.turbulence != "none" or not world.positioning.perfect
+def _all_rows(
+    study: Study, cases: list[Case], flown: list[Row], refusals: dict[Key, str]
+) -> list[Row]:
+    """The flown rows with their price in time, and the unplannable ones between them."""
+    rows = {
+        key: Row(safety_factor=key[1], value=key[0], plannable=False, reason=reason)
+        for key, reason in refusals.items()
+    }
+    quickest: dict[str | None, float] = {}
+    for case, row in zip(cases, flown, strict=True):
+        seconds = case.show.trajectories.end
+        least = quickest.setdefault(row.value, seconds)
+        price = {"mean_flock_time": seconds, "time_price": seconds / least if least else 1.0}
+        rows[case.key] = row.model_copy(update=price)
+    return [rows[value, factor] for value in study.scenarios for factor in study.factors]
 
 
-def _concluded(
+def _summary(
     study: Study,
-    cases: dict[Key, Case],
-    refusals: dict[Key, str],
-    flown: dict[Key, list[Trial]],
+    cases: list[Case],
+    rows: list[Row],
+    trials: list[Trial],
     warnings: list[str],
     out: Path | None,
-) -> SweepResult:
-    rows = [
-        _row((value, factor), cases, refusals, flown)
-        for value in study.scenarios
-        for factor in study.factors
-    ]
-    trials = [trial for each in flown.values() for trial in each]
+) -> SweepSummary:
     chosen = statistics.recommend(rows, study.risk)
-    conclusion = statistics.conclusion(rows, chosen, study.risk)
     by_value = {
         str(value): statistics.recommend([row for row in rows if row.value == value], study.risk)
         for value in study.scenarios
     }
-    worst = sorted(
-        (trial for trial in trials if trial.safety_factor == chosen), key=statistics.badness
-    )
-    rechecks = [
-        Recheck(
-            sweep=trial, pybullet=fly_trials(case._replace(engine="pybullet"), [trial.trial])[0]
-        )
-        for trial in (worst[:RECHECKS] if study.engine == "fast" else [])
-        for case in [cases[trial.value, trial.safety_factor]]
-    ]
+    if study.of_show:
+        holding = conclusions.values_that_hold(study, rows)
+        conclusion = conclusions.show_conclusion(study, rows, holding)
+        passed = {(row.value, 1.0) for row in rows if str(row.value) in holding}
+    else:
+        holding, conclusion = [], conclusions.factor_conclusion(study, rows, chosen)
+        passed = {(row.value, row.safety_factor) for row in rows if row.safety_factor == chosen}
+
+    def among_passed(flights: list[Trial]) -> list[Trial]:
+        return [each for each in flights if (each.value, each.safety_factor) in passed]
+
+    rechecks = _rechecks(cases, among_passed(trials)) if study.engine == "fast" else []
     if any(each.sweep.verdict == "safe" != each.pybullet.verdict for each in rechecks):
-        conclusion = (
-            f"No safety factor can be recommended: {chosen:g} passed on the fast engine, but one "
-            "of its safe trials failed in PyBullet, the reference. Sweep with --engine pybullet."
-        )
-        chosen, by_value = None, dict.fromkeys(by_value)
-    if chosen and NOTHING_RANDOM in warnings:
+        what = "The show is not shown to be safe: it"
+        if not study.of_show:
+            what = f"No safety factor can be recommended: {chosen:g}"
+        conclusion = f"{what} {FAILED_IN_PYBULLET}"
+        chosen, by_value, holding = None, dict.fromkeys(by_value), []
+    elif passed and NOTHING_RANDOM in warnings:
         conclusion += " But nothing in this world is random, so these were all one flight."
+    elif passed and study.best_case:
+        conclusion += f" {study.best_case}"
 
-    def replay(among: list[Trial]) -> str | None:
-        return (
-            study.replay_command(min(among, key=statistics.badness), out and out / stored.SWEEP)
-            if among
-            else None
-        )
+    def replay(among: list[Trial], folder: Path) -> str | None:
+        worst = min(among, key=statistics.badness, default=None)
+        return worst and study.replay_command(worst, out and out / stored.SWEEP, folder)
 
-    base = next(iter(study.scenarios.values()))
-    summary = SweepSummary(
-        recommended_safety_factor=chosen,
-        recommended_by_value=by_value if study.vary else None,
+    flights = trials + [tail.worst for row in rows for tail in row.tails if tail.worst]
+    worst_run = (out or Path("runs")) / "worst-trial"
+    replay_command = replay(flights, worst_run)
+    recommended = [] if study.of_show else among_passed(flights)
+    criteria = cases[0].show.criteria if cases else None
+    return SweepSummary(
+        recommended_safety_factor=None if study.of_show else chosen,
+        recommended_by_value=by_value if study.vary and not study.of_show else None,
         conclusion=conclusion,
         risk=study.risk,
+        risk_met=chosen is not None,
+        holds_at=holding if study.vary and study.of_show else None,
+        method=study.method,
         trials_needed=statistics.trials_needed(study.risk),
-        r_col=base.safety.r_col,
+        r_col=(criteria or study.first.safety).r_col,
         engine=study.engine,
         vary=study.vary,
         rows=rows,
         rechecks=rechecks,
-        replay_command=replay(trials),
-        replay_recommended_command=replay(worst),
+        replay_command=replay_command,
+        explain_command=replay_command and shlex.join(["tps-sim", "explain", str(worst_run)]),
+        replay_recommended_command=replay(recommended, worst_run.with_name("worst-recommended")),
         warnings=warnings,
-        scenario=base.model_dump(mode="json"),
+        scenario=study.first.model_dump(mode="json"),
         versions=versions(),
     )
-    return SweepResult(summary, trials)
 
 
-def _row(
-    key: Key, cases: dict[Key, Case], refusals: dict[Key, str], flown: dict[Key, list[Trial]]
-) -> Row:
-    if key in refusals:
-        return Row(safety_factor=key[1], value=key[0], plannable=False, reason=refusals[key])
-    smallest = next(case for case in cases.values() if case.value == key[0])
-    return statistics.flown_row(flown[key], cases[key].plan.flock_time, smallest.plan.flock_time)
+def _rechecks(cases: list[Case], trials: list[Trial]) -> list[Recheck]:
+    by_key = {case.key: case._replace(engine="pybullet") for case in cases}
+    return [
+        Recheck(sweep=trial, pybullet=fly_trials(case, [trial.trial])[0])
+        for trial in sorted(trials, key=statistics.badness)[:RECHECKS]
+        for case in [by_key[trial.value, trial.safety_factor]]
+    ]
 
 
-def _write(result: SweepResult, out: Path, report: Report) -> None:
+def _write(study: Study, result: SweepResult, out: Path, report: Report) -> None:
     with atomic_files(out) as scratch:
         stored.write_record(result.summary, scratch / stored.SWEEP)
+        if study.of_show:  # so that sweep.json still loads after the show's file has moved
+            write_show(load_show(study.first), scratch / stored.SHOW)
         with (scratch / stored.TRIALS).open("w", newline="", encoding="utf-8") as stream:
             table = csv.DictWriter(stream, Trial.model_fields)
             table.writeheader()
             table.writerows(
-                dict(t) | {"value": spreadsheet_text(t.value or "")} for t in result.trials
+                dict(t)
+                | {"value": spreadsheet_text(t.value or ""), "failed_by": " ".join(t.failed_by)}
+                for t in result.trials
             )
         report(result, scratch)

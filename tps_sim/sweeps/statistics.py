@@ -1,7 +1,9 @@
 """From trials to bounds, and from bounds to a recommendation."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
+from itertools import takewhile
 
 import numpy as np
 from scipy.special import betaincinv
@@ -29,8 +31,16 @@ def badness(trial: Trial) -> tuple[bool, float, int]:
     return trial.verdict == "safe", trial.min_separation or 0.0, trial.trial
 
 
-def flown_row(trials: Sequence[Trial], flock_time: float, quickest: float) -> Row:
+def separation_at_risk(separations: Sequence[float], risk: float) -> float | None:
+    """Wilks's tolerance limit: the k-th least, if k - 1 failures would still meet the risk."""
+    count = len(separations)
+    allowed = sum(1 for _ in takewhile(lambda k: upper_bound(k, count) < risk, range(count)))
+    return sorted(separations)[allowed - 1] if allowed else None
+
+
+def counted_row(trials: Sequence[Trial], risk: float) -> Row:
     failures = sum(trial.verdict != "safe" for trial in trials)
+    kinds = Counter(kind for trial in trials for kind in trial.failed_by)
     separations = [trial.min_separation for trial in trials if trial.min_separation is not None]
     spread = (
         {str(p): float(np.percentile(separations, p)) for p in PERCENTILES} if separations else None
@@ -42,63 +52,32 @@ def flown_row(trials: Sequence[Trial], flock_time: float, quickest: float) -> Ro
         trials=len(trials),
         failures=failures,
         lost=sum(trial.verdict == "lost" for trial in trials),
+        failures_by_kind=dict(kinds.most_common()),
         failure_upper_bound=upper_bound(failures, len(trials)),
         worst_separation=min(separations, default=None),
         separation_percentiles=spread,
+        separation_at_risk=separation_at_risk(separations, risk),
         worst_seed=min(trials, key=badness).seed,
-        mean_flock_time=flock_time,
-        time_price=flock_time / quickest if quickest else 1.0,
     )
+
+
+def passes(row: Row, risk: float) -> bool:
+    return row.failure_upper_bound is not None and row.failure_upper_bound < risk
 
 
 def recommend(rows: Sequence[Row], risk: float) -> float | None:
-    """The smallest factor that passes in all its rows, with no larger plannable one failing."""
+    """The smallest factor that passes in all its rows, with no larger plannable one failing.
+
+    The factors are tested in a fixed order until one fails. So the chance of recommending one
+    that misses the risk is that of a single test, though no row's own bound survives the choice.
+    """
+    if any(row.doubts for row in rows):
+        return None
     chosen = None
     for factor in sorted({row.safety_factor for row in rows}, reverse=True):
-        bounds = [row.failure_upper_bound for row in rows if row.safety_factor == factor]
-        if any(bound is not None and bound >= risk for bound in bounds):
+        alike = [row for row in rows if row.safety_factor == factor]
+        if any(row.plannable and not passes(row, risk) for row in alike):
             break
-        if None not in bounds:
+        if all(row.plannable for row in alike):
             chosen = factor
     return chosen
-
-
-def conclusion(rows: Sequence[Row], chosen: float | None, risk: float) -> str:
-    flown = [row for row in rows if row.plannable]
-    accepted = f"the accepted risk of {100 * risk:g} %"
-    if not flown:
-        return (
-            f"No safety factor can be recommended, because none could be planned: {rows[0].reason}."
-        )
-    if chosen is not None:
-        row = max(
-            (row for row in rows if row.safety_factor == chosen), key=lambda row: row.failures
-        )
-        lowest = " It is the smallest factor tried." * (
-            chosen == min(r.safety_factor for r in rows) > 1
-        )
-        return f"Use a safety factor of {chosen:g}: {_evidence(row)}, under {accepted}.{lowest}"
-    if flown[0].trials < trials_needed(risk):
-        return (
-            f"No safety factor can be recommended from {flown[0].trials:,} trials: even with no "
-            f"failure, {accepted} needs {trials_needed(risk):,} trials at each factor."
-        )
-    failing = [row for row in flown if (row.failure_upper_bound or 0) >= risk]
-    if not failing:
-        return "No safety factor can be recommended: none could be planned at every value."
-    row = max(failing, key=lambda row: (row.safety_factor, row.failures))
-    advice = "Try larger factors, with the formations spread out if they do not allow them."
-    if row.lost * 2 > row.failures:
-        advice = "Most of those lost a drone, which a larger factor may not cure: replay one."
-    elif row.failures < risk * row.trials:
-        advice = "More trials may bring the bound down."
-    evidence = f"at {row.safety_factor:g}, {_evidence(row)}, not under {accepted}"
-    return f"No safety factor can be recommended: {evidence}. {advice}"
-
-
-def _evidence(row: Row) -> str:
-    where = " at the worst value" if row.value else ""
-    return (
-        f"{row.failures:,} of {row.trials:,} flights failed{where}, so with 95 % confidence the "
-        f"chance of a failure is at most {100 * (row.failure_upper_bound or 0):.3g} %"
-    )

@@ -6,26 +6,34 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
-from tps_sim import __version__
 from tps_sim.common import caps
+from tps_sim.common.text import suggestion
 from tps_sim.common.validation import validated
+from tps_sim.controllers.advice import best_case_warning
 from tps_sim.controllers.sources import source_digests
 from tps_sim.errors import InputError
 from tps_sim.flight.setup import Engine, as_flown, controller_for
 from tps_sim.model.settings.rules import Safety
 from tps_sim.scenarios.loading import Source, load_scenario
 from tps_sim.scenarios.schema import Scenario
-from tps_sim.sweeps.results import Trial
+from tps_sim.scenarios.shows import load_show
+from tps_sim.sweeps.identity import code_identity, show_digest
+from tps_sim.sweeps.journal import CODE
+from tps_sim.sweeps.results import Method, Steered, Trial
 from tps_sim.sweeps.statistics import trials_needed
 
-SWEPT = "safety.safety_factor"
+SET_BY_THE_SWEEP = ("safety.safety_factor", "safety", "world.seed", "world.redraws")
+USUAL_FACTORS = tuple(tenths / 10 for tenths in range(10, 21))
 
 
 @dataclass(frozen=True)
 class Study:
-    """`scenarios` has one for each value of the varied key, by its label; or one, under None."""
+    """`scenarios` has one for each value of the varied key, by its label; or one, under None.
+
+    `trials` is 0 where the rare method is to choose. `best_case` is the warning, if it is one.
+    """
 
     source: Source
     overrides: Mapping[str, Any]
@@ -35,26 +43,36 @@ class Study:
     trials: int
     risk: float
     engine: Engine
+    method: Method
+    best_case: str | None
+
+    @property
+    def first(self) -> Scenario:
+        return next(iter(self.scenarios.values()))
+
+    @property
+    def of_show(self) -> bool:
+        return self.first.show is not None
 
     @cached_property
     def settings(self) -> dict[str, Any]:
-        """All that decides the trials. The risk decides only what is concluded from them."""
+        """All that decides the flights. The risk decides only how many are needed."""
         ignored: Any = {"name": True, "description": True, "safety": {"safety_factor"}}
         scenarios = self.scenarios.values()
         return {
-            # Without the defaults, so that a key added to the schema does not disown a journal.
-            "scenario": [
-                s.model_dump(mode="json", exclude=ignored, exclude_defaults=True) for s in scenarios
-            ],
+            CODE: code_identity(),
+            # A profile, a parameter file and a file of obstacles are in it by their content.
+            "scenario": [s.model_dump(mode="json", exclude=ignored) for s in scenarios],
+            "the show's content": [show_digest(load_show(s)) for s in scenarios if s.show],
             "the controller's code": [source_digests(s.controller.name) for s in scenarios],
             "vary": [self.vary, list(self.scenarios)],
             "safety factors": self.factors,
             "trials": self.trials,
             "engine": self.engine,
-            "tps-sim version": __version__,
+            "method": self.method,
         }
 
-    def replay_command(self, trial: Trial, stored: Path | None) -> str | None:
+    def replay_command(self, trial: Trial, stored: Path | None, out: Path) -> str | None:
         """`stored` is the sweep's own file, which stands in for a scenario that has none."""
         if isinstance(self.source, str | Path):
             words, changes = [str(self.source)], dict(self.overrides)
@@ -66,10 +84,14 @@ class Study:
             return None
         texts = {key: label(value) for key, value in changes.items()}
         texts |= {self.vary: trial.value} if self.vary and trial.value else {}
-        for key, text in (texts | {"world.seed": str(trial.seed)}).items():
+        texts["world.seed"] = str(trial.seed)
+        if isinstance(trial, Steered) and trial.redraws:
+            texts["world.redraws"] = json.dumps(trial.redraws, separators=(",", ":"))
+        for key, text in texts.items():
             words += ["--set", f"{key}={text}"]
-        factor = repr(trial.safety_factor)
-        return shlex.join(["tps-sim", "run", *words, "--sf", factor, "--engine", self.engine])
+        if not self.of_show:
+            words += ["--sf", repr(trial.safety_factor)]
+        return shlex.join(["tps-sim", "run", *words, "--engine", self.engine, "--out", str(out)])
 
 
 def label(value: Any) -> str:
@@ -82,35 +104,66 @@ def label(value: Any) -> str:
 def design(
     source: Source,
     overrides: Mapping[str, Any],
-    factors: Sequence[float],
+    factors: Sequence[float] | None,
     trials: int | None,
     vary: tuple[str, Sequence[Any]] | None,
     risk: float,
     engine: Engine,
+    method: Method = "exact",
 ) -> Study:
+    if method not in get_args(Method):
+        raise InputError(f"unknown method {method!r}; {suggestion(method, get_args(Method))}")
     if not 1e-9 <= risk < 1:
         raise InputError(
             f"the risk is a probability between 0 and 1, such as 0.01 for 1 %, not {risk:g}"
         )
-    trials = trials_needed(risk) if trials is None else trials
-    if trials < 1 or not len(factors):
-        raise InputError("a sweep needs at least one trial and one safety factor")
-    factors = sorted(
-        {validated(Safety, {"safety_factor": float(f)}).safety_factor for f in factors}
+    if trials is not None and trials < 1:
+        raise InputError("a sweep needs at least one trial")
+    key = vary[0] if vary else None
+    loaded = _scenarios(source, overrides, vary)
+    if any(scenario.world.redraws for scenario in loaded.values()):  # those of a replayed trial
+        overrides = {**overrides, "world.redraws": []}
+        loaded = _scenarios(source, overrides, vary)
+    factors = _factors(factors, list(loaded.values()))
+    trials = trials or (trials_needed(risk) if method == "exact" else 0)
+    if (total := trials * len(factors) * len(loaded)) > caps.MAX_SWEEP_TRIALS:
+        way_out = "; --method rare reaches small risks with far fewer" * (method == "exact")
+        raise InputError(
+            f"that is {total:,} trials, and the limit is {caps.MAX_SWEEP_TRIALS:,}{way_out}"
+        )
+    scenarios = {value: as_flown(scenario, engine) for value, scenario in loaded.items()}
+    for scenario in scenarios.values():  # a controller that cannot be built is refused now
+        controller_for(scenario)
+    cautions = (best_case_warning(each.controller, each.vehicle) for each in loaded.values())
+    best_case = next(filter(None, cautions), None)
+    return Study(
+        source, overrides, scenarios, key, factors, trials, risk, engine, method, best_case
     )
-    key, values = vary or (None, [None])
-    if key in (SWEPT, "safety", "world.seed"):
+
+
+def _scenarios(
+    source: Source, overrides: Mapping[str, Any], vary: tuple[str, Sequence[Any]] | None
+) -> dict[str | None, Scenario]:
+    if vary is None:
+        return {None: load_scenario(source, overrides=overrides)}
+    key, values = vary
+    if key in SET_BY_THE_SWEEP:
         raise InputError(f"{key} cannot be varied: the sweep sets it for each trial")
     if not len(values) or len({label(value) for value in values}) < len(values):
         raise InputError(f"the values of {key} must be one or more, and all different")
-    if (total := trials * len(factors) * len(values)) > caps.MAX_SWEEP_TRIALS:
-        raise InputError(f"that is {total:,} trials, and the limit is {caps.MAX_SWEEP_TRIALS:,}")
-    scenarios = {
-        label(value) if key else None: as_flown(
-            load_scenario(source, overrides={**overrides, **({key: value} if key else {})}), engine
-        )
-        for value in values
+    return {
+        label(value): load_scenario(source, overrides={**overrides, key: value}) for value in values
     }
-    for scenario in scenarios.values():  # a controller that cannot be built is refused now
-        controller_for(scenario)
-    return Study(source, overrides, scenarios, key, factors, trials, risk, engine)
+
+
+def _factors(given: Sequence[float] | None, scenarios: list[Scenario]) -> list[float]:
+    if any(scenario.show for scenario in scenarios):
+        if given is not None and any(factor != 1 for factor in given):
+            raise InputError(
+                "a show has no safety factor to choose, as it is flown as it is; leave out --sf"
+            )
+        return [1.0]
+    if given is not None and not len(given):
+        raise InputError("a sweep needs at least one safety factor")
+    factors = USUAL_FACTORS if given is None else given
+    return sorted({validated(Safety, {"safety_factor": float(f)}).safety_factor for f in factors})

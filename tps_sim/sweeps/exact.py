@@ -1,0 +1,74 @@
+"""The exact method: the same number of plain trials for every row."""
+
+import logging
+import time
+
+from tps_sim.common.arrays import Progress
+from tps_sim.kernels.jit import compile_seconds
+from tps_sim.sweeps.journal import Journal
+from tps_sim.sweeps.results import Row, Trial
+from tps_sim.sweeps.statistics import counted_row
+from tps_sim.sweeps.study import Study
+from tps_sim.sweeps.trials import Case, Key, fly_trials
+from tps_sim.sweeps.workers import Workers
+
+LONG = 180.0  # s; a sweep that will take longer says so
+TIMED_FOR = 0.3  # s of trials, from which the rest is foretold
+
+
+def exact_rows(
+    study: Study, cases: list[Case], journal: Journal, workers: Workers, progress: Progress
+) -> list[tuple[Row, list[Trial]]]:
+    flown: dict[Key, dict[int, Trial]] = {case.key: {} for case in cases}
+    total = study.trials * len(cases)
+
+    def count(batch: list[Trial]) -> None:
+        for trial in batch:
+            flown.get((trial.value, trial.safety_factor), {})[trial.trial] = trial
+        progress(sum(map(len, flown.values())), total)
+
+    def missing(case: Case) -> list[int]:
+        return [k for k in range(study.trials) if k not in flown[case.key]]
+
+    if journal.trials:
+        count(journal.trials)
+        done = sum(map(len, flown.values()))
+        logging.getLogger("tps_sim").info(f"Resuming: {done:,} of {total:,} trials are flown.")
+    if first := next((case for case in cases if missing(case)), None):
+        batch, pace = _timed(first, missing(first))
+        journal.append(batch)
+        count(batch)
+        _foretell(pace * sum(case.steps * len(missing(case)) for case in cases) / workers.count)
+    tasks = [(case, numbers) for case in cases for numbers in case.batches(missing(case))]
+    for _, batch in workers.map(fly_trials, tasks):
+        journal.append(batch)
+        count(batch)
+    ordered = [[trials[k] for k in range(study.trials)] for trials in flown.values()]
+    return [(counted_row(trials, study.risk), trials) for trials in ordered]
+
+
+def _timed(case: Case, numbers: list[int]) -> tuple[list[Trial], float]:
+    """The first few trials, flown here; and the seconds that the quickest took a drone-step."""
+    trials: list[Trial] = []
+    seconds: list[float] = []
+    for number in numbers[:3]:
+        began = time.perf_counter() - compile_seconds()
+        trials += fly_trials(case, [number])
+        seconds.append(time.perf_counter() - compile_seconds() - began)
+        if len(seconds) > 1 and sum(seconds) > TIMED_FOR:  # the first also loads what it needs
+            break
+    return trials, min(seconds) / case.steps
+
+
+def _foretell(seconds: float) -> None:
+    if seconds > LONG:
+        logging.getLogger("tps_sim").warning(
+            f"This sweep will take about {duration_text(seconds)}. For a small risk or a large "
+            "flock, --method rare gives an approximate answer much sooner."
+        )
+
+
+def duration_text(seconds: float) -> str:
+    units = (("days", 86_400), ("hours", 3_600), ("minutes", 60))
+    name, size = next((unit for unit in units if seconds >= 2 * unit[1]), ("seconds", 1))
+    return f"{seconds / size:,.0f} {name}"
