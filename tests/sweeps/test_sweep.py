@@ -111,7 +111,7 @@ def test_a_dask_cluster_gives_the_same_trials():
 
 
 def test_a_scheduler_that_is_not_there_is_bad_input(monkeypatch):
-    monkeypatch.setattr("tps_sim.sweeps.trials.CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("tps_sim.sweeps.workers.CONNECT_SECONDS", 0.3)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))  # held, and not listening
         with pytest.raises(InputError, match="cannot reach"):

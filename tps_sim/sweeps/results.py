@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from pydantic import Field
+
 from tps_sim.model.findings import Record, Verdict
 
 Method = Literal["exact", "rare"]
@@ -48,7 +50,7 @@ class Row(Record):
     trials: int = 0
     failures: int = 0
     lost: int = 0  # of the failures
-    failures_by_kind: dict[str, int] = {}  # a trial may fail in several ways
+    failures_by_kind: dict[str, int] = Field(default_factory=dict)  # a trial may have several
     failure_upper_bound: float | None = None  # one-sided, 95 %; exact unless there are `tails`
     failure_estimate: float | None = None  # by the rare method
     worst_separation: float | None = None
@@ -57,8 +59,9 @@ class Row(Record):
     worst_seed: int | None = None
     mean_flock_time: float | None = None
     time_price: float | None = None  # flocking time over that of the smallest plannable factor
-    tails: list[Tail] = []
-    doubts: list[str] = []  # the rare method's checks that failed; the bound is then the exact one
+    tails: list[Tail] = Field(default_factory=list)
+    # The rare method's checks that failed. The bound is then the exact one.
+    doubts: list[str] = Field(default_factory=list)
 
 
 class Recheck(Record):
