@@ -16,6 +16,7 @@ from tps_sim.cli.terminal import (
     say_facts,
     say_json,
     say_table,
+    warn,
     working,
 )
 
@@ -105,6 +106,30 @@ def sweep(
             say(f"\n{what}:\n  {command}")
         say(f"\nReport: {folder / REPORT}")
     raise typer.Exit(0 if summary.risk_met else 1)
+
+
+def explain(
+    run_dir: Annotated[Path, typer.Argument(help="The folder of a run.")],
+    engine: Annotated[
+        opt.EngineName | None, Option(help="What flies the drones; by default the run's own.")
+    ] = None,
+    jobs: Jobs = None,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Fly a run again with each disturbance off in turn, and say what to change."""
+    from tps_sim.reports.sweep_wording import causes_table
+    from tps_sim.sweeps.explain import explain_run
+
+    with working(), progress_bar("Flying without each disturbance"):
+        found = explain_run(run_dir, engine.value if engine else None, jobs)
+    for warning in found.warnings:
+        warn(warning)
+    if as_json:
+        say_json(found)
+    else:
+        say_answer(found.advice, found.verdict == "safe")
+        say()
+        say_table(*causes_table(found))
 
 
 def reproduce(

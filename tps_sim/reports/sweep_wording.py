@@ -1,9 +1,10 @@
-"""A sweep's tables and commands, for the terminal and the report."""
+"""The tables and commands of a sweep and of `explain`, for the terminal and the report."""
 
 from collections.abc import Callable
 
 from tps_sim.reports.wording import Facts, Table, metres
 from tps_sim.sweeps.conclusions import chance_text
+from tps_sim.sweeps.explain import Explanation, Outcome
 from tps_sim.sweeps.results import Row, SweepSummary, Trial
 
 
@@ -102,3 +103,17 @@ def replay_commands(summary: SweepSummary) -> Facts:
         ("Replay the worst trial at the recommended factor", summary.replay_recommended_command),
     ]
     return [(what, command) for what, command in commands if command]
+
+
+def causes_table(found: Explanation) -> Table:
+    def cells(name: str, flight: Outcome) -> list[str]:
+        ways = [f"{flight.lost:,} lost" if way == "lost" else way for way in flight.failed_by]
+        gaps = metres(flight.min_separation), metres(flight.max_tracking_error)
+        return [name, flight.verdict, *gaps, ", ".join(ways)]
+
+    body = [
+        cells("nothing", found),
+        *(cells(cause.name, cause) for cause in found.causes),
+        cells("all of these", found.undisturbed),
+    ]
+    return ["Switched off", "Verdict", "Least separation", "Tracking error", "Failed by"], body

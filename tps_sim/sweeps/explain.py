@@ -1,0 +1,131 @@
+"""Why a flight went as it did: it is flown again with each disturbance off in turn."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+from tps_sim.common.text import counted
+from tps_sim.common.validation import validated
+from tps_sim.flight.judging import as_judged
+from tps_sim.flight.setup import Engine, as_flown
+from tps_sim.flight.trial import fly_trial
+from tps_sim.formats.stored import SUMMARY, load_run
+from tps_sim.model.findings import Findings, Record, Verdict
+from tps_sim.scenarios.schema import Scenario
+from tps_sim.sweeps import blame
+from tps_sim.sweeps.trials import Case, failure_kinds
+from tps_sim.sweeps.workers import hired
+
+
+class Outcome(Record):
+    """One flight, in brief."""
+
+    verdict: Verdict
+    min_separation: float | None
+    max_tracking_error: float | None
+    lost: int
+    failed_by: tuple[str, ...]
+
+
+class Cause(Outcome):
+    """The flight without one disturbance. `name` is the scenario key that was switched off."""
+
+    name: str
+
+
+class Explanation(Outcome):
+    """The flight as it flies today, and what harms it."""
+
+    format: Literal[1] = 1
+    engine: str
+    causes: list[Cause]  # the most harmful first
+    undisturbed: Outcome  # with all of them off
+    advice: str
+    warnings: list[str]
+
+
+def explain_run(folder: Path, engine: Engine | None = None, jobs: int | None = None) -> Explanation:
+    """`engine` replaces the run's own."""
+    run = load_run(folder)
+    stored = validated(Scenario, run.summary.scenario, file=folder / SUMMARY)
+    engine = engine or run.summary.engine  # type: ignore[assignment]
+    assert engine
+    scenario = as_flown(stored, engine)
+    case = Case((None, run.summary.safety_factor), scenario, as_judged(scenario, run.show), engine)
+    switches = scenario.world.disturbances | scenario.controller.disturbances
+    with hired(jobs, None, case.fused) as workers:
+
+        def fly_without(choices: Sequence[Sequence[str]]) -> list[Findings]:
+            tasks = [(case, {name: switches[name] for name in names}) for names in choices]
+            found = dict(workers.map(_fly_changed, tasks))
+            return [found[k] for k in range(len(tasks))]
+
+        flown, calm, *singly = fly_without([[], list(switches), *([name] for name in switches)])
+        without = dict(zip(switches, singly, strict=True))
+        ranked = sorted(without, key=lambda name: _trouble(without[name], flown))
+        cures = [name for name in ranked if without[name].verdict == "safe"]
+        if flown.verdict == "safe":
+            advice = blame.when_safe(flown, ranked, without)
+        elif cures:
+            advice = blame.one_to_blame(cures, flown, case.show)
+        elif calm.verdict == "safe":
+            enough = (
+                ranked[:count]
+                for count in range(2, len(ranked))
+                if fly_without([ranked[:count]])[0].verdict == "safe"
+            )
+            advice = blame.several_to_blame(next(enough, ranked), flown, case.show)
+        else:
+            advice = blame.none_to_blame(case, calm)
+    return Explanation(
+        **dict(_outcome(flown)),
+        engine=engine,
+        causes=[Cause(**dict(_outcome(without[name])), name=name) for name in ranked],
+        undisturbed=_outcome(calm),
+        advice=advice,
+        warnings=_differences(run.summary, flown),
+    )
+
+
+def _fly_changed(case: Case, changes: Mapping[str, Any]) -> Findings:
+    scenario = case.scenario
+    for key, value in changes.items():
+        place, name = key.split(".")
+        section = getattr(scenario, place)
+        changed = validated(type(section), dict(section) | {name: value})
+        scenario = scenario.model_copy(update={place: changed})
+    return fly_trial(scenario, case.show, case.engine, scenario.disturbance_seed)
+
+
+def _outcome(found: Findings) -> Outcome:
+    return Outcome(
+        verdict=found.verdict,
+        min_separation=found.min_separation,
+        max_tracking_error=found.max_tracking_error,
+        lost=len(found.lost),
+        failed_by=failure_kinds(found),
+    )
+
+
+def _trouble(found: Findings, flown: Findings) -> tuple[bool, int, float, float]:
+    """Sorts the best flight first. Safe ones go by the measure in which `flown` was at fault."""
+    depth = sum(max(0.0, found.r_col - each.min_separation) for each in found.violations)
+    depth += sum(breach.amount for breach in found.breaches)
+    return found.verdict != "safe", len(found.lost), depth, -blame.margin(found, flown)
+
+
+def _differences(stored: Findings, flown: Findings) -> list[str]:
+    gap = abs((stored.min_separation or 0) - (flown.min_separation or 0))
+    if (stored.verdict, len(stored.lost)) == (flown.verdict, len(flown.lost)) and gap < 0.01:
+        return []
+    return [
+        f"The stored run was {_brief(stored)}, but flown again it is {_brief(flown)}, because the "
+        "engine or the version of tps-sim differs. The causes are those of the new flight."
+    ]
+
+
+def _brief(found: Findings) -> str:
+    if found.lost:
+        return f"`lost` ({counted(len(found.lost), 'drone')})"
+    gap = f" ({found.min_separation:.3f} m)" if found.min_separation is not None else ""
+    return f"`{found.verdict}`{gap}"
