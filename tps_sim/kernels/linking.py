@@ -9,10 +9,11 @@ from functools import cache
 from typing import Any
 
 import llvmlite.binding as llvm
-from numba.core import compiler, types
+from numba.core import compiler
 from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
+from numba.core.types.misc import unliteral
 
 from tps_sim.kernels.cache import KernelCache
 
@@ -90,8 +91,8 @@ class _Part(CPUDispatcher):
 
     def get_call_template(self, arguments: Any, keywords: Any) -> Any:
         # Numba would compile it anew for each constant that it is given.
-        plain = {name: types.unliteral(kind) for name, kind in dict(keywords).items()}
-        return super().get_call_template([types.unliteral(kind) for kind in arguments], plain)
+        plain = {name: unliteral(kind) for name, kind in dict(keywords).items()}
+        return super().get_call_template([unliteral(kind) for kind in arguments], plain)
 
     def compile(self, signature: Any) -> Any:
         super().compile(signature)

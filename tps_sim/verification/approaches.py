@@ -12,8 +12,19 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from tps_sim.common.arrays import Bools, Floats, Ints
-from tps_sim.kernels.jit import kernel
-from tps_sim.kernels.vectors import advance, cross, load, nearest_to_origin, norm, norm2, store, sub
+from tps_sim.kernels.jit import inlined, kernel
+from tps_sim.kernels.vectors import (
+    advance,
+    clamp,
+    cross,
+    dot,
+    load,
+    nearest_to_origin,
+    norm,
+    norm2,
+    store,
+    sub,
+)
 from tps_sim.model.trajectories import Curves, Trajectories, later_piece, piece_at
 from tps_sim.verification.bezier import DEPTH, fill_controls, piece_until
 from tps_sim.verification.gaps import Question, Room, search_pair
@@ -21,7 +32,7 @@ from tps_sim.verification.gaps import Question, Room, search_pair
 PIECES_AN_EPOCH = 4
 TILE = 1024  # paths that all others are tried against at a time, while they are in the cache
 
-# Columns of a path. It is within BEND of its chord's line, and within LAG of a steady flight on it.
+# Columns of a path. It is within BEND of its chord, and within LAG of a steady flight on it.
 ORIGIN, TRAVEL, LOW, HIGH, BEND, LAG, PATH_COLUMNS = 0, 3, 6, 9, 12, 13, 14
 # Columns of a row about a pair, as in `Meeting`.
 DISTANCE, FIRST, SECOND, TIME, START, END, ROW_COLUMNS = range(7)
@@ -114,7 +125,7 @@ def _rows_by_epoch(flown: Trajectories, question: Question, best: Floats) -> Ite
     controls = np.empty((2, powers, 3))
     room = Room(controls, np.empty((DEPTH + 1, powers, 6)), np.empty((DEPTH + 1, 2)))
     paths, pieces = np.empty((n, PATH_COLUMNS)), np.empty(n, np.int64)
-    rows, suspect = np.empty((n, ROW_COLUMNS)), np.empty(TILE, bool)
+    rows, flags = np.empty((n, ROW_COLUMNS)), (np.zeros(TILE, bool), np.empty(TILE + 1, np.int64))
     for epoch in _epochs(flown):
         _fill_paths(curves, epoch, question.squash, controls[0], paths, pieces)
         drones = np.flatnonzero(paths[:, HIGH + 2] >= question.above * question.squash - 1e-6)
@@ -124,7 +135,8 @@ def _rows_by_epoch(flown: Trajectories, question: Question, best: Floats) -> Ite
         reach = min(max(best[DISTANCE], question.radius), 1e9) + 1e-9
         axis = int(np.argmax(np.ptp(low, axis=0) / ((high - low).mean(axis=0) + reach)))
         drones = drones[np.argsort(low[:, axis], kind="stable")]
-        table = _Sorted(np.ascontiguousarray(paths[drones].T), drones, pieces, axis, suspect)
+        ordered = paths[drones]
+        table = _Sorted(np.ascontiguousarray(ordered.T), ordered, drones, pieces, axis, *flags)
         while (count := _search(curves, table, epoch, question, room, best, rows)) > len(rows):
             rows = np.empty((count, ROW_COLUMNS))
         yield rows[:count]
@@ -134,10 +146,12 @@ class _Sorted(NamedTuple):
     """An epoch's paths, a column each, in the order of their boxes' low sides along `axis`."""
 
     paths: Floats
+    rows: Floats  # the same, a row each
     drones: Ints
     pieces: Ints  # by drone: the one that the epoch begins in
     axis: int
     suspect: Bools  # room for a tile's flags
+    listed: Ints  # and for the places of those that are set
 
 
 @kernel
@@ -168,13 +182,14 @@ def _fill_paths(
                 high = max(high[0], x), max(high[1], y), max(high[2], z)
                 share = (t + (until - t) * k / max(degree, 1) - begin) / (end - begin)
                 astray = sub(point, advance(origin, travel, share))
-                lag, bend = max(lag, norm2(astray)), max(bend, norm2(cross(astray, travel)))
+                lag, back = max(lag, norm2(astray)), sub(origin, point)
+                bend = max(bend, nearest_to_origin(back, advance(back, travel, 1.0))[0])
             t = until
         store(paths, drone, ORIGIN, origin)
         store(paths, drone, TRAVEL, travel)
         store(paths, drone, LOW, low)
         store(paths, drone, HIGH, high)
-        paths[drone, BEND] = np.sqrt(bend / max(norm2(travel), 1e-300))
+        paths[drone, BEND] = np.sqrt(bend)
         paths[drone, LAG] = np.sqrt(lag)
 
 
@@ -196,9 +211,10 @@ def _search(
             first, reach = max(tile, i + 1), max(best[DISTANCE], question.radius) + 1e-8
             if paths[LOW + table.axis, first] > paths[HIGH + table.axis, i] + reach:
                 continue  # the paths are sorted on this axis, so all of the tile lies beyond
-            _flag_suspects(paths, i, first, stop, reach, table.suspect)
-            for j in range(first, stop):
-                if not (table.suspect[j - first] and _near_in_time(paths.T, i, j, reach)):
+            _flag_suspects(paths, table.rows, i, first, stop, reach, table.suspect)
+            for k in range(_list_flagged(table.suspect, stop - first, table.listed)):
+                j = first + table.listed[k]
+                if not _may_meet(table.rows, i, j, reach):
                     continue
                 pair = drones[i], drones[j]
                 pieces = table.pieces[pair[0]], table.pieces[pair[1]]
@@ -218,21 +234,47 @@ def _search(
 
 
 @kernel
-def _near_in_time(paths: Floats, i: int, j: int, reach: float) -> bool:
-    """False if steady flights along the two chords stay too far apart."""
+def _list_flagged(flags: Bools, count: int, out: Ints) -> int:
+    """Few are set, so this looks at eight at once, and has no branch for the processor to miss."""
+    listed = 0
+    for first in range(0, count, 8):
+        some = False
+        for k in range(8):
+            some |= flags[np.uint64(first + k)]
+        if some:
+            for k in range(first, min(first + 8, count)):
+                out[listed] = k
+                listed += flags[np.uint64(k)]
+    return listed
+
+
+@inlined
+def _may_meet(paths: Floats, i: int, j: int, reach: float) -> bool:
+    """False if the two chords stay too far apart, or steady flights along them do."""
     offset = sub(load(paths, i, ORIGIN), load(paths, j, ORIGIN))
-    closing = sub(load(paths, i, TRAVEL), load(paths, j, TRAVEL))
-    least = nearest_to_origin(offset, advance(offset, closing, 1.0))[0]
+    ours, theirs = load(paths, i, TRAVEL), load(paths, j, TRAVEL)
+    # Any direction proves a gap. The best is that between the nearest points, so aim at those.
+    normal = cross(ours, theirs)
+    s = clamp(dot(cross(theirs, offset), normal) / (norm2(normal) + 1e-300), 0.0, 1.0)
+    t = clamp(dot(advance(offset, ours, s), theirs) / (norm2(theirs) + 1e-300), 0.0, 1.0)
+    s = clamp(dot(advance(offset, theirs, -t), ours) / -(norm2(ours) + 1e-300), 0.0, 1.0)
+    across = advance(advance(offset, ours, s), theirs, -t)
+    apart = dot(offset, across) + min(dot(ours, across), 0.0) - max(dot(theirs, across), 0.0)
+    if apart > (reach + paths[i, BEND] + paths[j, BEND]) * norm(across) + 1e-9:
+        return False
+    least = nearest_to_origin(offset, advance(offset, sub(ours, theirs), 1.0))[0]
     return least <= (reach + paths[i, LAG] + paths[j, LAG]) ** 2
 
 
 @kernel
-def _flag_suspects(paths: Floats, i: int, first: int, stop: int, reach: float, out: Bools) -> None:
+def _flag_suspects(
+    paths: Floats, rows: Floats, i: int, first: int, stop: int, reach: float, out: Bools
+) -> None:
     """Flag the paths that neither a box nor a plane parts from path i by `reach`."""
-    x, y, z = load(paths.T, i, ORIGIN)
-    dx, dy, dz = load(paths.T, i, TRAVEL)
-    low = advance(load(paths.T, i, LOW), (1.0, 1.0, 1.0), -reach)
-    high = advance(load(paths.T, i, HIGH), (1.0, 1.0, 1.0), reach)
+    x, y, z = load(rows, i, ORIGIN)
+    dx, dy, dz = load(rows, i, TRAVEL)
+    low = advance(load(rows, i, LOW), (1.0, 1.0, 1.0), -reach)
+    high = advance(load(rows, i, HIGH), (1.0, 1.0, 1.0), reach)
     slack = 1e-9 * norm((dx, dy, dz)) ** 4  # a normal of parallel chords is only noise
     reach += paths[BEND, i]
     for slot in range(stop - first):

@@ -5,8 +5,21 @@ from typing import NamedTuple
 
 from tps_sim.common.arrays import Floats
 from tps_sim.kernels.jit import inlined, kernel
-from tps_sim.kernels.vectors import dot, load, nearest_to_origin, norm, store, sub
-from tps_sim.model.trajectories import Curves, later_piece
+from tps_sim.kernels.vectors import (
+    ZERO,
+    Vec,
+    add,
+    advance,
+    dot,
+    load,
+    nearest_to_origin,
+    norm2,
+    scale,
+    store,
+    sub,
+    times,
+)
+from tps_sim.model.trajectories import Curves, coefficient, later_piece
 from tps_sim.verification.bezier import (
     DEPTH,
     PRECISION,
@@ -58,21 +71,62 @@ def search_pair(
     """
     found = enough, math.nan, math.inf, -math.inf
     (i, j), (a, b), (t, end) = pair, pieces, epoch
-    ours, theirs, gap = room.controls[0], room.controls[1], room.stack[0]
+    cubic = curves.coefficients.shape[1] <= 4
     while t < end:
         a, b = later_piece(curves, i, a, t), later_piece(curves, j, b, t)
         until = min(piece_until(curves, i, a, t), piece_until(curves, j, b, t), end)
-        fill_controls(curves, i, a, t, until, question.squash, ours)
-        fill_controls(curves, j, b, t, until, question.squash, theirs)
-        for k in range(len(gap)):
-            store(gap, k, 0, sub(load(ours, k, 0), load(theirs, k, 0)))
-            store(gap, k, HEIGHTS, (ours[k, 2], theirs[k, 2], 0.0))
-        reach = max(found[0], question.radius + PRECISION) + sag(gap)
-        if nearest_to_origin(*chord(gap))[0] <= reach * reach:
+        reach = max(found[0], question.radius + PRECISION)
+        if not cubic or _cubic_may_reach(curves, (a, b), t, until, question.squash, reach):
+            ours, theirs, gap = room.controls[0], room.controls[1], room.stack[0]
+            fill_controls(curves, i, a, t, until, question.squash, ours)
+            fill_controls(curves, j, b, t, until, question.squash, theirs)
+            for k in range(len(gap)):
+                store(gap, k, 0, sub(load(ours, k, 0), load(theirs, k, 0)))
+                store(gap, k, HEIGHTS, (ours[k, 2], theirs[k, 2], 0.0))
             room.spans[0, 0], room.spans[0, 1] = t, until
             found = _search_gap(room.stack, room.spans, question, found)
         t = until
     return found
+
+
+@inlined
+def _cubic_may_reach(
+    curves: Curves,
+    pieces: tuple[int, int],
+    begin: float,
+    end: float,
+    squash: float,
+    reach: float,
+) -> bool:
+    """A quick look at a gap of degree 3 or less: its chord, and how far it can bulge from that."""
+    ours = _cubic_from(curves, pieces[0], begin)
+    theirs = _cubic_from(curves, pieces[1], begin)
+    span, squashed = end - begin, (1.0, 1.0, squash)
+    first = times(sub(ours[0], theirs[0]), squashed)
+    linear = times(sub(ours[1], theirs[1]), scale(squashed, span))
+    square = times(sub(ours[2], theirs[2]), scale(squashed, span * span))
+    cube = times(sub(ours[3], theirs[3]), scale(squashed, span * span * span))
+    last = add(add(first, linear), add(square, cube))
+    bulge = 0.25 * math.sqrt(max(norm2(add(square, cube)), norm2(advance(square, cube, 2.0))))
+    return nearest_to_origin(first, last)[0] <= (reach + bulge) ** 2
+
+
+@inlined
+def _cubic_from(curves: Curves, piece: int, t: float) -> tuple[Vec, Vec, Vec, Vec]:
+    """A piece's coefficients, with time counted from t."""
+    piece, table = max(piece, 0), curves.coefficients  # so that indexing needs no wrap-around
+    c0, elapsed, powers = coefficient(table, piece, 0), t - curves.begins[piece], table.shape[1]
+    if elapsed < 0.0 or powers < 2:
+        return c0, ZERO, ZERO, ZERO
+    c1 = coefficient(table, piece, 1)
+    c2 = coefficient(table, piece, 2) if powers > 2 else ZERO
+    c3 = coefficient(table, piece, 3) if powers > 3 else ZERO
+    return (
+        advance(c0, advance(c1, advance(c2, c3, elapsed), elapsed), elapsed),
+        advance(c1, advance(c2, c3, 1.5 * elapsed), 2.0 * elapsed),
+        advance(c2, c3, 3.0 * elapsed),
+        c3,
+    )
 
 
 @kernel
@@ -84,17 +138,18 @@ def _search_gap(
     top = 0
     while top >= 0:
         gap, t0, t1 = stack[top], spans[top, 0], spans[top, 1]
-        sometimes, always = _high_enough(gap, question.above * question.squash)
         squared, share = nearest_to_origin(*chord(gap))
         along_chord, stray = math.sqrt(squared), sag(gap)
+        if along_chord - stray > max(least, question.radius + PRECISION):
+            top -= 1
+            continue
+        sometimes, always = _high_enough(gap, question.above * question.squash)
         nearest, farthest = _distance_range(gap)
         nearest = max(nearest, along_chord - stray)
         if always:
-            at_begin = norm(load(gap, 0, 0))
-            if at_begin < least - 0.5 * PRECISION:
-                least, when = at_begin, t0
-            if stray < 0.25 * PRECISION and along_chord < least - 0.5 * PRECISION:
-                least, when = along_chord, t0 + share * (t1 - t0)
+            at_most = along_chord + (stray if 0.0 < share < 1.0 else 0.0)  # its ends are exact
+            if at_most < least - 0.1 * PRECISION:
+                least, when = at_most, t0 + share * (t1 - t0)
             if farthest <= question.radius + 2 * PRECISION:
                 start, end = min(start, t0), max(end, t1)
         may_be_closer = nearest < least - PRECISION

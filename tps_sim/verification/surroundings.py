@@ -91,8 +91,9 @@ def _search_fence(
             while top >= 0:
                 begin, end = chord(stack[top])
                 outside = outside_fence_by(fence, begin)
-                if outside > found.values[drone]:
-                    found.values[drone], found.times[drone] = outside, spans[top, 0]
+                for side, amount in enumerate((outside, outside_fence_by(fence, end))):
+                    if amount > found.values[drone]:
+                        found.values[drone], found.times[drone] = amount, spans[top, side]
                 most = _most_outside(fence, begin, end, outside < 0.0) + sag(stack[top])
                 if most > found.values[drone] + PRECISION and top < DEPTH:
                     halve(stack, spans, top)
