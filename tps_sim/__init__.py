@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from tps_sim.scenarios.loading import load_scenario
     from tps_sim.scenarios.planned import plan
     from tps_sim.scenarios.schema import Scenario
+    from tps_sim.scenarios.shows import load_show
 
 __version__ = "0.2.0"
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "load_plan",
     "load_run",
     "load_scenario",
+    "load_show",
     "plan",
     "sweep",
 ]
@@ -41,6 +43,7 @@ _HOMES = {
     "load_plan": "formats.stored",
     "load_run": "formats.stored",
     "load_scenario": "scenarios.loading",
+    "load_show": "scenarios.shows",
     "plan": "scenarios.planned",
     "sweep": "facade.sweeping",
 }

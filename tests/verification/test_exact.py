@@ -134,11 +134,22 @@ def test_obstacles_of_each_shape():
 def test_leaving_a_box_and_cutting_the_corner_of_a_fence():
     flown, samples, _ = wandering(6, 3)
     found = excursions(flown, Airspace(min=(0, 0, 0), max=(5, 5, 9), ceiling=4))
-    assert found.values == pytest.approx(length(samples - samples.clip(0, [5, 5, 4])).max(0), 1e-5)
+    outside = length(samples - samples.clip(0, [5, 5, 4])).max(axis=0)
+    assert found.values.clip(0) == pytest.approx(outside, 1e-5)
+    found = excursions(flown, Airspace(ceiling=40))
+    assert found.values == pytest.approx(samples[..., 2].max(axis=0) - 40, abs=1e-6)
 
     ell = Airspace(fence=[(0, 0), (4, 0), (4, 2), (2, 2), (2, 4), (0, 4)])
     lines = [[[4.0, 1, 1], [-3, 3, 0]], [[3, 0.5, 1], [-2.5, 2.5, 0]], [[0, 0, 1], [4, 0, 0]]]
     cutting = Trajectories.of("abc", [(np.array([0, 1.0]), np.array([line])) for line in lines])
     found = excursions(cutting, ell)
-    assert found.values == pytest.approx([0.5, 0, 0], abs=1e-7)
+    assert found.values == pytest.approx([0.5, -0.25 * np.sqrt(2), 0], abs=1e-7)
     assert found.times[0] == pytest.approx(0.5)
+
+
+def test_threads_find_what_one_search_does(monkeypatch):
+    flown = wandering(8, 3, count=12)[0]
+    alone = closest_approach(flown), meetings_within(flown, 1.0)
+    monkeypatch.setattr("tps_sim.verification.approaches.SHARED_FROM", 2)
+    assert closest_approach(flown) == pytest.approx(alone[0], abs=1e-4)
+    assert np.array(meetings_within(flown, 1.0)) == pytest.approx(np.array(alone[1]))

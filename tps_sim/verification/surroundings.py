@@ -36,11 +36,14 @@ def obstacle_approaches(flown: Trajectories, obstacles: Obstacles, within: float
 
 
 def excursions(flown: Trajectories, airspace: Airspace) -> Extremes:
-    """How far each drone gets outside the airspace, and 0 for one that stays inside."""
+    """How far each drone gets outside the airspace; or, negative, how far inside it keeps."""
     bounds = make_bounds(airspace)
-    found = greatest(
-        flown, POSITION, lambda p: length(p - p.clip(bounds.low, bounds.high)), PRECISION
-    )
+
+    def outside_box(points: Floats) -> Floats:
+        beyond = np.maximum(np.subtract(bounds.low, points), points - bounds.high)
+        return length(beyond.clip(0)) + beyond.max(axis=-1).clip(max=0)
+
+    found = greatest(flown, POSITION, outside_box, PRECISION)
     if len(bounds.fence):
         _search_fence(flown.curves, bounds.fence, *_room(flown), found)
     return found
