@@ -1,7 +1,24 @@
 """Controllers turn observations and references into RPMs, for all drones at once."""
 
+from typing import TYPE_CHECKING, Any
+
+from tps_sim.controllers.compiled import COMPILED, compiled_class
 from tps_sim.controllers.per_drone import PerDrone
 from tps_sim.controllers.pid import PID
 from tps_sim.controllers.protocol import Controller
 
-__all__ = ["PID", "Controller", "PerDrone"]
+if TYPE_CHECKING:
+    from tps_sim.controllers.autopilots.ardupilot import ArduPilot
+    from tps_sim.controllers.autopilots.crazyflie_pid import CrazyfliePID
+    from tps_sim.controllers.autopilots.mellinger import Mellinger
+    from tps_sim.controllers.autopilots.px4 import PX4
+
+__all__ = ["PID", "PX4", "ArduPilot", "Controller", "CrazyfliePID", "Mellinger", "PerDrone"]
+
+
+def __getattr__(attribute: str) -> Any:
+    """An autopilot is imported when it is first asked for."""
+    for name, (_, class_name) in COMPILED.items():
+        if class_name == attribute:
+            return compiled_class(name)
+    raise AttributeError(f"module {__name__!r} has no attribute {attribute!r}")

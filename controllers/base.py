@@ -14,14 +14,21 @@ from tps_sim.model.settings.control import ControllerChoice
 from tps_sim.model.state import COLUMNS
 from tps_sim.model.vehicle import Vehicle
 
+BY_TUNING: dict[type, type["CompiledController"]] = {}  # those that have been imported
+
 
 class CompiledController:
-    """A subclass gives its name, its kernel, the width of its memory, and how it is tuned."""
+    """A subclass gives its name, its kernel, the width of its memory, and its tuning."""
 
     NAME: ClassVar[str]
+    TUNING: ClassVar[type]
     MEMORY: ClassVar[int]
     _kernel: ClassVar[Callable[..., None]]
     _tune: ClassVar[Callable[[Vehicle, ControllerChoice, float], Any]]
+
+    def __init_subclass__(cls) -> None:
+        if "TUNING" in vars(cls):
+            BY_TUNING[cls.TUNING] = cls
 
     def __init__(
         self, vehicle: Vehicle | str | dict[str, Any], count: int, dt: float, **settings: Any

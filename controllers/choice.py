@@ -8,7 +8,7 @@ from typing import Any
 
 from tps_sim.common.text import suggestion
 from tps_sim.common.upstream import upstream
-from tps_sim.controllers.compiled import BY_NAME
+from tps_sim.controllers.compiled import COMPILED, compiled_class
 from tps_sim.controllers.link import Linked, make_link
 from tps_sim.controllers.per_drone import PerDrone
 from tps_sim.controllers.protocol import Controller
@@ -23,13 +23,13 @@ def make_controller(
     """`vehicle` is the true one; the controller gets it as `choice.belief` distorts it."""
     name = choice.name or "pid"
     if choice.gains != Gains() and name != "pid":
-        instead = "; give it controller.parameters" * (name in BY_NAME)
+        instead = "; give it controller.parameters" * (name in COMPILED)
         raise InputError(f"controller.gains are for the controller pid, not {name}{instead}")
-    if name in BY_NAME:
+    if name in COMPILED:
         if choice.options:
             takes = "the PID takes gains" if name == "pid" else f"{name} takes parameters"
             raise InputError(f"controller.options is for custom controllers; {takes}")
-        return BY_NAME[name].chosen(believed(vehicle, choice.belief), choice, count, dt)
+        return compiled_class(name).chosen(believed(vehicle, choice.belief), choice, count, dt)
     controller = _custom(name, choice, vehicle, count, dt)
     if choice.setpoints == "acceleration" and choice.setpoint_rate is None:
         return controller
@@ -80,7 +80,7 @@ def _custom(name: str, choice: ControllerChoice, vehicle: Vehicle, count: int, d
 def _imported(name: str) -> Any:
     module, colon, attribute = name.partition(":")
     if not (colon and attribute.isidentifier() and all(map(str.isidentifier, module.split(".")))):
-        hint = suggestion(name, [*BY_NAME, "dslpid", "package.module:Class"])
+        hint = suggestion(name, [*COMPILED, "dslpid", "package.module:Class"])
         raise InputError(f"controller.name: unknown controller {name!r}; {hint}")
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))  # last, so that it shadows nothing installed

@@ -1,32 +1,36 @@
 """The compiled controllers, as a loop in compiled code calls them."""
 
+from importlib import import_module
 from typing import Any, TypeGuard
 
 from numba.extending import overload
 
 from tps_sim.common.arrays import Floats, Reference
-from tps_sim.controllers.base import CompiledController
+from tps_sim.controllers.base import BY_TUNING, CompiledController
 from tps_sim.controllers.memory import GROUND, THRUST_DENIED, TILT_DENIED
 from tps_sim.controllers.pid import PID
-from tps_sim.controllers.tuning import Tuning
 
-__all__ = [
-    "BY_NAME",
-    "GROUND",
-    "THRUST_DENIED",
-    "TILT_DENIED",
-    "compiled_parts",
-    "control",
-    "is_compiled",
-]
+__all__ = ["GROUND", "PID", "THRUST_DENIED", "TILT_DENIED"]
 
-_BY_TUNING: dict[type, type[CompiledController]] = {Tuning: PID}
-BY_NAME = {kind.NAME: kind for kind in _BY_TUNING.values()}
+# Each one's module and class. The cache of a kernel that is given a tuning follows the tuning's
+# own module, so an autopilot need not be imported here.
+COMPILED = {
+    "pid": ("pid", "PID"),
+    "px4": ("autopilots.px4", "PX4"),
+    "ardupilot": ("autopilots.ardupilot", "ArduPilot"),
+    "crazyflie-pid": ("autopilots.crazyflie_pid", "CrazyfliePID"),
+    "mellinger": ("autopilots.mellinger", "Mellinger"),
+}
+
+
+def compiled_class(name: str) -> type[CompiledController]:
+    module, attribute = COMPILED[name]
+    return getattr(import_module(f"tps_sim.controllers.{module}"), attribute)
 
 
 def is_compiled(controller: object) -> TypeGuard[CompiledController]:
     """A subclass is not: it may have a `compute` of its own."""
-    return type(controller) in BY_NAME.values()
+    return type(controller) in BY_TUNING.values()
 
 
 def compiled_parts(controller: CompiledController) -> tuple[Any, Floats]:
@@ -45,13 +49,13 @@ def control(
     end: int,
 ) -> None:
     """Control step number `step` of drones `begin` to `end`, by the controller of this tuning."""
-    _BY_TUNING[type(tuning)]._kernel(tuning, memory, observation, reference, rpm, step, begin, end)
+    BY_TUNING[type(tuning)]._kernel(tuning, memory, observation, reference, rpm, step, begin, end)
 
 
-@overload(control, jit_options={"_nrt": False, "forceinline": True}, strict=False)
+@overload(control, inline="always", strict=False)
 def _control_by_type(tuning: Any, *_: Any) -> Any:
     """The choice is made while compiling, so only the controller in use is compiled."""
-    kernel = _BY_TUNING[tuning.instance_class]._kernel
+    kernel = BY_TUNING[tuning.instance_class]._kernel
 
     def call(tuning, memory, observation, reference, rpm, step, begin, end):  # type: ignore[no-untyped-def]
         kernel(tuning, memory, observation, reference, rpm, step, begin, end)

@@ -20,13 +20,12 @@ from tps_sim.controllers.memory import (
     TILT_DENIED,
     TILT_SUM,
 )
-from tps_sim.controllers.rotors import follow_rotors, rotor_forces
+from tps_sim.controllers.rotors import attitude_error, follow_rotors, rotor_forces
 from tps_sim.controllers.tuning import THRUST_RESERVE, Tuning, tune
 from tps_sim.kernels.jit import inlined, kernel
 from tps_sim.kernels.lanes import abreast, anywhere, where
 from tps_sim.kernels.vectors import (
     ZERO,
-    Quat,
     Vec,
     add,
     advance,
@@ -121,23 +120,13 @@ def _attitude_loop(k: Tuning, memory: Floats, observation: Floats, forces: Float
     total = memory[i, TILT_SUM], memory[i, TILT_SUM + 1], 0.0
     axes = frame_of(q)
     aim, rates = to_body(axes, load(memory, i, AIM)), to_body(axes, load(observation, i, SPIN))
-    error = _attitude_error(q, aim)
+    error = attitude_error(q, aim)
     turning = add(sub(times(k.kp_attitude, error), times(k.kd_attitude, rates)), total)
     thrust = aim[2] * memory[i, FORCE] + memory[i, AXIAL_DRAG]
     store4(forces, i, 0, rotor_forces(k.rotors, thrust, turning, rates))
     near = error[0] ** 2 + error[1] ** 2 < TRIM_ANGLE**2
     trimmed = _bounded(advance(total, error, k.ki_tilt * k.dt), MOST_TILT_SUM)
     memory[i, TILT_SUM], memory[i, TILT_SUM + 1], _ = either(near, trimmed, total)
-
-
-@inlined
-def _attitude_error(q: Quat, aim: Vec) -> Vec:
-    """In the body frame: the turn that aims the thrust along the force, and the yaw back to 0."""
-    x, y, z = aim
-    if anywhere(z < 0.0):  # no let-up past 90 degrees
-        sine = where(z < 0.0, math.sqrt(x * x + y * y) + 1e-9, 1.0)
-        x, y = x / sine, y / sine
-    return -y, x, -2.0 * q[2] * q[3]
 
 
 @inlined
@@ -211,7 +200,7 @@ class PID(CompiledController):
         setpoint_rate: Setpoints a second; by default a fresh one for every run of the loop.
     """
 
-    NAME, MEMORY = "pid", AXIAL_DRAG + 1
+    NAME, TUNING, MEMORY = "pid", Tuning, AXIAL_DRAG + 1
     _kernel, _tune = _control, tune
 
     def __init__(

@@ -1,4 +1,4 @@
-"""From a thrust and an angular acceleration to four rotor speeds, for every compiled controller."""
+"""The last steps of every compiled controller: from where the thrust should aim to the rotors."""
 
 import math
 from typing import NamedTuple
@@ -70,6 +70,16 @@ def motors_off(observation: Floats, i: int) -> bool:
     """Whether the last command stopped all four, as it does while a drone rests on its pad."""
     commands = load4(observation, i, COMMAND)
     return commands[0] + commands[1] + commands[2] + commands[3] == 0.0
+
+
+@inlined
+def attitude_error(q: Quat, aim: Vec) -> Vec:
+    """In the body frame: the turn that aims the thrust along the force, and the yaw back to 0."""
+    x, y, z = aim
+    if anywhere(z < 0.0):  # no let-up past 90 degrees
+        sine = where(z < 0.0, math.sqrt(x * x + y * y) + 1e-9, 1.0)
+        x, y = x / sine, y / sine
+    return -y, x, -2.0 * q[2] * q[3]
 
 
 @inlined

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+from tps_sim.controllers.limits import default_tilt as default_tilt
+from tps_sim.controllers.limits import most_tilt
 from tps_sim.controllers.link import Link, make_link
 from tps_sim.controllers.rotors import Rotors, make_rotors, torque_lag, turning_power
 from tps_sim.kernels.vectors import Vec
@@ -35,11 +37,6 @@ class Tuning(NamedTuple):
     rotors: Rotors
 
 
-def default_tilt(vehicle: Vehicle) -> float:
-    """Degrees: as far as it can lean and still hold its height, and at most 75."""
-    return min(75.0, math.degrees(math.acos(vehicle.weight / vehicle.max_thrust)))
-
-
 def default_gains(vehicle: Vehicle, dt: float) -> dict[str, float]:
     """The attitude loop is as fast as motor lag and torque allow; the others follow from it."""
     tilt = min(0.45 / torque_lag(vehicle, dt), math.sqrt(2 * turning_power(vehicle)), 20.0)  # rad/s
@@ -61,7 +58,7 @@ def tune(vehicle: Vehicle, choice: ControllerChoice, dt: float) -> Tuning:
         kp_attitude=(g["kp_tilt"], g["kp_tilt"], g["kp_yaw"]),
         kd_attitude=(g["kd_tilt"], g["kd_tilt"], g["kd_yaw"]),
         ki_tilt=g["ki_tilt"],
-        tan_tilt=math.tan(math.radians(choice.max_tilt or default_tilt(vehicle))),
+        tan_tilt=math.tan(math.radians(most_tilt(choice, vehicle))),
         tilt_by_height=1 / vehicle.span,
         authority=0.4 * vehicle.max_thrust / vehicle.mass,
         feed_forward=float(choice.feed_forward),

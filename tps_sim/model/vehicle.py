@@ -27,6 +27,19 @@ class Vehicle(PresetSection):
             "motor_lag": 0.072,
             "rotor_drag": (9.1785e-7, 10.311e-7),
         },
+        # Mass and thrust are those in Bitcraze's firmware, for the 2.1+ propellers. Inertia, motor
+        # and vertical drag are from the drone-models project; level drag is from NanoBench's logs.
+        "crazyflie-2.1": {
+            "mass": 0.029,
+            "inertia": (1.68e-5, 1.68e-5, 2.98e-5),
+            "arm": 0.046,
+            "rotor_radius": 0.0234,
+            "kf": 1.314e-8,
+            "km": 9.19e-11,
+            "max_rotor_speed": 3022.0,  # 0.12 N a rotor
+            "motor_lag": 0.13,
+            "rotor_drag": (1.278e-6, 1.644e-6),  # 0.41 and 0.53 1/s in a hover
+        },
         # RotorPy's AscTec Hummingbird.
         "hummingbird": {
             "mass": 0.5,
@@ -44,7 +57,7 @@ class Vehicle(PresetSection):
         # above, at a drag coefficient of 1, are assumed.
         "x500": {
             "mass": 2.064,
-            "inertia": (0.0217, 0.0217, 0.040),
+            "inertia": (0.0239, 0.0239, 0.0440),  # the body, and its four rotors of 16 g
             "arm": 0.246,
             "rotor_radius": 0.14,
             "kf": 8.549e-6,
@@ -71,7 +84,7 @@ class Vehicle(PresetSection):
 
     @classmethod
     def named(cls, preset: str, **changes: Any) -> Self:
-        """`crazyflie`, `hummingbird` or `x500`, with any parameter changed."""
+        """`crazyflie`, `crazyflie-2.1`, `hummingbird` or `x500`, with any parameter changed."""
         return cls.model_validate({"preset": preset, **changes})
 
     @model_validator(mode="after")

@@ -1,9 +1,11 @@
 """Which controller flies the drones, and how it is set."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from tps_sim.model.settings.autopilots import AUTOPILOTS, checked_parameters, stock_parameters
 from tps_sim.model.settings.base import NonNegative, Number, Positive, Section
 from tps_sim.model.settings.world import switched_off
 
@@ -35,7 +37,7 @@ class Belief(Section):
 
 
 class ControllerChoice(Section):
-    """`name` is `pid`, `dslpid` or `package.module:Class`; None means the engine's own."""
+    """`name` is `pid`, an autopilot, `dslpid` or `package.module:Class`; None is the engine's."""
 
     name: str | None = None
     feed_forward: bool = True
@@ -47,6 +49,11 @@ class ControllerChoice(Section):
     setpoint_rate: Annotated[Number, Field(ge=0.1)] | None = None  # Hz; None is always fresh
     belief: Belief = Belief()
     calibrated_speed: Positive | None = None  # m/s; the top speed in the logs behind a profile
+
+    @property
+    def all_parameters(self) -> dict[str, float]:
+        """An autopilot's stock parameters, with those that were given laid over them."""
+        return stock_parameters(self.name) | self.parameters if self.name in AUTOPILOTS else {}
 
     @property
     def follows_velocity(self) -> bool:
@@ -63,3 +70,24 @@ class ControllerChoice(Section):
     @classmethod
     def _name_alone(cls, given: Any) -> Any:
         return {"name": given} if isinstance(given, str) else given
+
+    @field_validator("parameters", mode="before")
+    @classmethod
+    def _groups_as_dotted_names(cls, given: Any) -> Any:
+        return {} if given is None else flattened(given)
+
+    @field_validator("parameters")
+    @classmethod
+    def _of_this_autopilot(cls, given: dict[str, float], info: ValidationInfo) -> dict[str, float]:
+        return checked_parameters(info.data.get("name"), given) if given else {}
+
+
+def flattened(parameters: Any) -> Any:
+    """`{group: {name: value}}`, as Crazyswarm and `--set` give it, as `{"group.name": value}`."""
+    if not isinstance(parameters, Mapping):
+        return parameters
+    flat = {}
+    for key, value in parameters.items():
+        inner = value if isinstance(value, Mapping) else None
+        flat |= {key: value} if inner is None else {f"{key}.{name}": inner[name] for name in inner}
+    return flat

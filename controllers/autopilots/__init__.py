@@ -1,0 +1,1 @@
+"""Models of real autopilots. Each is imported and compiled only when it is chosen."""

@@ -1,0 +1,161 @@
+"""The Crazyflie firmware's default controller: on each axis a position PID, then a velocity PID.
+
+It follows positions alone, whatever else it is sent. The velocity loops give roll and pitch in
+degrees, and a thrust that takes no account of the tilt.
+"""
+
+import math
+from typing import NamedTuple
+
+from tps_sim.common.arrays import Floats, Reference
+from tps_sim.controllers.autopilots.inner import (
+    Attitude,
+    Autopilot,
+    Inner,
+    bounded,
+    filter_step,
+    listen,
+    make_inner,
+    slope_of,
+    starting,
+    steer,
+)
+from tps_sim.controllers.limits import CRAZYFLIE_OVERHEAD
+from tps_sim.controllers.memory import (
+    AIM,
+    FORCE,
+    OWN,
+    POSITION_SUM,
+    SENT_POSITION,
+    THRUST_DENIED,
+    TILT_DENIED,
+)
+from tps_sim.kernels.jit import inlined, kernel
+from tps_sim.kernels.lanes import abreast, where
+from tps_sim.kernels.vectors import ZERO, Vec, add, advance, either, load, store, sub, times
+from tps_sim.model.settings.control import ControllerChoice
+from tps_sim.model.state import POSITION, VELOCITY
+from tps_sim.model.vehicle import Vehicle
+
+POSITION_RATE = 100  # Hz
+DERIVATIVE_CUTOFF = 20.0  # Hz
+THRUST_SCALE, FULL_COMMAND = 1000.0, 65535.0  # from the vertical loop's output to a motor command
+VELOCITY_SUM, LAST_VELOCITY = OWN, OWN + 3  # columns; the velocity's derivative follows them
+
+
+class Gains(NamedTuple):
+    """A PID on each axis. D acts on the measurement, and `most` bounds the output."""
+
+    p: Vec
+    i: Vec
+    d: Vec
+    most: Vec
+
+
+class Tuning(NamedTuple):
+    """The velocity loop's output is pitch and roll in radians, and thrust as a share of hover."""
+
+    position: Gains
+    velocity: Gains
+    velocity_ahead: Vec  # its gain on the velocity that is wanted
+    smoothing: Vec
+    least_thrust: float
+    weight: float
+    inner: Inner
+
+
+def tune(vehicle: Vehicle, choice: ControllerChoice, dt: float) -> Tuning:
+    p, hover = choice.all_parameters, choice.all_parameters["posCtlPid.thrustBase"]
+    units = math.radians(1), math.radians(1), THRUST_SCALE / hover
+
+    def position(name: str, unit: float = 1.0) -> Vec:
+        x, y, z = (p[f"posCtlPid.{axis}{name}"] * unit for axis in "xyz")
+        return x, y, z
+
+    def velocity(name: str) -> Vec:
+        x, y, z = (p[f"velCtlPid.v{axis}{name}"] * units[k] for k, axis in enumerate("xyz"))
+        return x, y, z
+
+    pitch, roll = (math.radians(choice.max_tilt or p[f"posCtlPid.{a}Limit"]) for a in "pr")
+    attitude = Attitude(
+        gain=(p["pid_attitude.roll_kp"], p["pid_attitude.pitch_kp"], p["pid_attitude.yaw_kp"]),
+        integral_gain=(p["pid_attitude.roll_ki"], p["pid_attitude.pitch_ki"]),
+    )
+    inner = make_inner(vehicle, choice, dt, POSITION_RATE, attitude)
+    smoothing = filter_step(DERIVATIVE_CUTOFF, inner.position_dt)
+    return Tuning(
+        Gains(
+            position("Kp"), position("Ki"), position("Kd"), position("VelMax", CRAZYFLIE_OVERHEAD)
+        ),
+        Gains(
+            velocity("Kp"), velocity("Ki"), velocity("Kd"), (pitch, roll, FULL_COMMAND / 2 / hover)
+        ),
+        velocity("KFF"),
+        (smoothing, smoothing, smoothing),
+        p["posCtlPid.thrustMin"] / hover,
+        vehicle.weight,
+        inner,
+    )
+
+
+@kernel
+def _control(
+    k: Tuning,
+    memory: Floats,
+    observation: Floats,
+    reference: Reference,
+    rpm: Floats,
+    step: int,
+    begin: int,
+    end: int,
+) -> None:
+    if listen(k.inner, memory, reference, step, begin, end):
+        for i in abreast(begin, end):
+            _position_loop(k, memory, observation, i, step)
+    steer(k.inner, memory, observation, rpm, begin, end)
+
+
+@inlined
+def _position_loop(k: Tuning, memory: Floats, observation: Floats, i: int, step: int) -> None:
+    fresh, dt = starting(observation, i, step), k.inner.position_dt
+    landed, velocity = fresh & (step > 0), load(observation, i, VELOCITY)
+    error = sub(load(memory, i, SENT_POSITION), load(observation, i, POSITION))
+    wanted = _pid(k.position, error, velocity, memory, i, POSITION_SUM, landed, dt)
+    wanted = bounded(wanted, k.position.most)
+
+    slope = slope_of(velocity, memory, i, LAST_VELOCITY, fresh, dt, k.smoothing)
+    output = _pid(k.velocity, sub(wanted, velocity), slope, memory, i, VELOCITY_SUM, landed, dt)
+    output = add(output, times(k.velocity_ahead, wanted))
+    forward, left, lift = bounded(output, k.velocity.most)
+
+    sin_pitch, sin_roll = _sine(forward), _sine(left)
+    cos_pitch, cos_roll = math.sqrt(1.0 - sin_pitch**2), math.sqrt(1.0 - sin_roll**2)
+    store(memory, i, AIM, (sin_pitch * cos_roll, sin_roll, cos_pitch * cos_roll))
+    memory[i, FORCE] = force = k.weight * max(1.0 + lift, k.least_thrust)
+    beyond = max(output[2] - lift, force - k.inner.rotors.max_thrust)
+    memory[i, THRUST_DENIED] = where(beyond > 0.0, 1.0, 0.0)
+    memory[i, TILT_DENIED] = where(abs(output[0] - forward) + abs(output[1] - left) > 0.0, 1.0, 0.0)
+
+
+@inlined
+def _pid(
+    k: Gains, error: Vec, slope: Vec, memory: Floats, i: int, column: int, reset: bool, dt: float
+) -> Vec:
+    """As in the firmware, the integral at `column` goes on growing while the output is bounded."""
+    total = either(reset, ZERO, advance(load(memory, i, column), error, dt))
+    store(memory, i, column, total)
+    return sub(add(times(k.p, error), times(k.i, total)), times(k.d, slope))
+
+
+@inlined
+def _sine(angle: float) -> float:
+    """Within 0.0002 up to a right angle, and never above 1. Lanes have no quick `math.sin`."""
+    squared = angle * angle
+    return angle * (1.0 - squared * (1 / 6 - squared * (1 / 120 - squared * (1 / 5040))))
+
+
+class CrazyfliePID(Autopilot):
+    """The Crazyflie's default controller. `parameters` are such as `{"posCtlPid.xKp": 2.5}`."""
+
+    NAME, TUNING, MEMORY = "crazyflie-pid", Tuning, LAST_VELOCITY + 6
+    _kernel, _tune = _control, tune
