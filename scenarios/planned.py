@@ -30,9 +30,7 @@ def plan(scenario: Scenario) -> Plan:
             "to `fly`"
         )
     names = scenario.names or default_names(len(scenario.starts))
-    site = Site(
-        scenario.safety, scenario.airspace, scenario.obstacles, getattr(scenario, "room", None)
-    )
+    site = Site(scenario.safety, scenario.airspace, scenario.obstacles, scenario.room)
     planned = plan_flight(_stages(scenario), names, scenario.limits, site, scenario.planner)
     radios = tuple(scenario.radios) if scenario.radios else None
     return replace(planned, origin=scenario.origin, radios=radios)
@@ -46,7 +44,7 @@ def _stages(scenario: Scenario) -> list[Stage]:
             formation.assignment or scenario.assignment,
             formation.hold,
             formation.colours,
-            getattr(formation, "drones", None),
+            formation.drones,
         )
         for k, formation in enumerate(scenario.formations)
     ]

@@ -11,7 +11,7 @@ from tps_sim.errors import InputError
 from tps_sim.video.options import Camera
 
 if TYPE_CHECKING:
-    from tps_sim.video.render import VideoSettings
+    from tps_sim.video.settings import VideoSettings
 
 VideoCamera = Annotated[Camera | None, Option(help="The video's camera; follow by default.")]
 VideoSize = Annotated[
@@ -24,13 +24,23 @@ VideoSpeed = Annotated[
     Option(help="Seconds of flight in a second of video; 1 by default, 0.2 in close-up."),
 ]
 Gif = Annotated[bool, Option("--gif", help="Write the video as a GIF.")]
+Night = Annotated[bool, Option("--night", help="Draw the drones as points of light in the dark.")]
+NoOverlay = Annotated[
+    bool, Option("--no-overlay", help="Leave the words, the gauge and all marks off the video.")
+]
 
 
 def video_settings(
-    gif: bool, camera: Camera | None, size: str | None, fps: float | None, speed: float | None
+    gif: bool,
+    camera: Camera | None,
+    size: str | None,
+    fps: float | None,
+    speed: float | None,
+    night: bool = False,
+    no_overlay: bool = False,
 ) -> "VideoSettings":
     from tps_sim.common.validation import validated
-    from tps_sim.video.render import VideoSettings
+    from tps_sim.video.settings import VideoSettings
 
     sides = re.fullmatch(r"(\d{1,9})[xX](\d{1,9})", size or ("640x360" if gif else "1280x720"))
     if not sides:
@@ -41,6 +51,8 @@ def video_settings(
         "fps": fps if fps is not None else 12.5 if gif else 30.0,
         "speed": speed,
         "gif": gif,
+        "night": night,
+        "overlay": not no_overlay,
     }
     return validated(VideoSettings, given, "video")
 
@@ -55,13 +67,15 @@ def video(
     size: VideoSize = None,
     fps: VideoRate = None,
     speed: VideoSpeed = None,
+    night: Night = False,
+    no_overlay: NoOverlay = False,
 ) -> None:
     """Draw a video from a run's log, without flying again."""
     from tps_sim.formats.stored import load_run
     from tps_sim.video.render import write_video
 
     gif = gif or (out is not None and out.suffix.lower() == ".gif")
-    settings = video_settings(gif, camera, size, fps, speed)
+    settings = video_settings(gif, camera, size, fps, speed, night, no_overlay)
     result, path = load_run(run_dir), out or run_dir / settings.file_name
     with progress_bar("Drawing the video") as progress:
         write_video(result, path, settings, progress)

@@ -57,7 +57,8 @@ def on_pads(points: Floats, site: Site) -> Bools:
 
 def lowest_layer(pads: Floats, site: Site) -> float:
     """Below this nobody flies level: it is well above `height`, and clear of every parked drone."""
-    assert site.safety.near_ground
+    if not site.safety.near_ground:
+        return 0.0
     height = site.safety.near_ground.height
     least = max(height, pads[:, 2].max(initial=-np.inf) + LAYER_GAP * site.ground_clearance)
     return float(max(least, min(height + site.clearance / 2, _highest_layer(site))))

@@ -17,7 +17,6 @@ from tps_sim.planning.builder import Builder, Move
 from tps_sim.planning.layout import Layout, check_layouts
 from tps_sim.planning.pads import Step, vertical_timing
 from tps_sim.planning.proof import verified
-from tps_sim.planning.routing.routes import Box
 from tps_sim.planning.routing.transition import plan_transition
 from tps_sim.planning.site import Site, and_a_hair
 from tps_sim.planning.stages import Stage, passage_to
@@ -96,19 +95,18 @@ def _through_the_air(
     """The router works in stretched space, and knows nothing of the parked drones below it."""
     drones = np.flatnonzero(~step.parked)
     origins, ends, squash = step.origins[drones], step.ends[drones], site.squash
-    low = np.array(site.airspace.low if site.airspace else [-np.inf] * 3)
-    high = np.array(site.airspace.high if site.airspace else [np.inf] * 3)
-    box = Box(np.append(low[:2], max(low[2], floor)) * squash, high * squash)
+    called = [names[k] for k in drones]
     try:
         transition = plan_transition(
-            origins * squash, ends * squash, rules, options, box, [names[k] for k in drones]
+            origins * squash, ends * squash, rules, options, site, called, floor
         )
     except NoPlanError as error:
         raise NoPlanError(str(error), drones[list(error.drones)].tolist()) from None
     routes = transition.routes
     points = _unstretched(routes.points, routes.counts, origins, ends, site)
     timing = routes.departs, routes.durations(rules)
-    return Move(drones, points, *timing, transition.straight_times, transition.lower_bound)
+    ideal = transition.straight_times, transition.lower_bound
+    return Move(drones, points, *timing, *ideal, transition.left_room)
 
 
 def _unstretched(points: Floats, counts: Ints, origins: Floats, ends: Floats, site: Site) -> Floats:

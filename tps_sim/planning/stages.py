@@ -63,7 +63,7 @@ def passage_to(stage: Stage, here: Floats, site: Site) -> Passage:
     """Take off, cross through the air, and land. Without pads, only the crossing is left."""
     there = _with_waiting_places(stage.points, len(here), site)
     pads_here, pads_there = on_pads(here, site), on_pads(there, site)
-    floor = _floor(np.vstack([here[pads_here], there[pads_there]]), site)
+    floor = lowest_layer(np.vstack([here[pads_here], there[pads_there]]), site)
 
     point_of = np.full(len(here), UNASSIGNED)
     if stage.fixed_drones is not None:
@@ -80,18 +80,10 @@ def passage_to(stage: Stage, here: Floats, site: Site) -> Passage:
     return Passage([*up, crossing, *landing], point_of, floor)
 
 
-def _floor(pads: Floats, site: Site) -> float:
-    """Without pads, half a clearance above the ground where the airspace has room for that."""
-    if site.safety.near_ground:
-        return lowest_layer(pads, site)
-    low, high = site.box
-    return float(min(max(low[2], site.safety.clearance / 2), high[2]))
-
-
 def _with_waiting_places(points: Floats, count: int, site: Site) -> Floats:
     if len(points) == count:
         return points
-    floor = _floor(points[on_pads(points, site)], site)
+    floor = lowest_layer(points[on_pads(points, site)], site)
     return np.vstack([points, beside_formation(points, count - len(points), floor, site)])
 
 

@@ -71,10 +71,11 @@ def _growing_lattices(
 ) -> Iterator[Floats]:
     """Ever more points around the anchors, above the floor and off the airspace's sides."""
     low, high = site.box
+    low = np.maximum(low, [-np.inf, -np.inf, 0.0])
     inset = np.minimum(site.clearance / 2, (high - low) / 2)
     low, high = low + inset, high - inset
-    low[2] = floor
-    high[2] = max(high[2], floor)
+    low[2] = max(low[2], floor)
+    high[2] = min(max(high[2], low[2]), site.box[1][2])
     anchors, step = anchors.clip(low, high), spacing / site.squash
     corner = np.where(np.isfinite(low), low, anchors[0])
     middles = np.round((anchors - corner) / step)

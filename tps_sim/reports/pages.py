@@ -2,21 +2,40 @@
 
 import base64
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import yaml
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from matplotlib.figure import Figure
 
 from tps_sim.common.text import counted
 from tps_sim.formats.stored import REPORT
 
 MOST_ROWS = 50
+# A scenario's long lists, which its page counts in place of listing them.
+COUNTED = {
+    "starts": "point",
+    "targets": "point",
+    "points": "point",
+    "start_colours": "colour",
+    "target_colours": "colour",
+    "colours": "colour",
+    "drones": "drone",
+    "radios": "radio",
+    "obstacles": "obstacle",
+    "fence": "corner",
+}
+
+
+class Figure(Protocol):
+    """Matplotlib's, or a `Chart`."""
+
+    def savefig(self, path: Path, /) -> None: ...
 
 
 def write_page(
-    kind: str, folder: Path, figures: dict[str, Figure], summary: Any, **context: Any
+    kind: str, folder: Path, figures: Mapping[str, Figure], summary: Any, **context: Any
 ) -> None:
     images = {}
     for name, figure in figures.items():
@@ -39,16 +58,16 @@ def write_page(
 
 
 def _settings(scenario: dict[str, Any]) -> str:
-    """As YAML, with the points counted and not listed."""
-    points = counted(len(scenario["starts"]), "point")
-    shown = {
-        key: value
-        for key, value in scenario.items()
-        if key != "names" and value not in (None, [], "")
-    }
-    shown |= {"starts": points, "targets": points}
-    if "formations" in shown:
-        shown["formations"] = [each | {"points": points} for each in shown["formations"]]
+    shown = {key: value for key, value in scenario.items() if key != "names"}
     return yaml.safe_dump(
-        shown, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100
+        _brief(shown), sort_keys=False, default_flow_style=None, allow_unicode=True, width=100
     )
+
+
+def _brief(value: Any, key: str = "") -> Any:
+    """Without what is unset, and with long lists counted."""
+    if isinstance(value, dict):
+        return {k: _brief(each, k) for k, each in value.items() if each not in (None, [], "")}
+    if isinstance(value, list):
+        return counted(len(value), COUNTED[key]) if key in COUNTED else [*map(_brief, value)]
+    return value

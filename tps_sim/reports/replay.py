@@ -1,45 +1,94 @@
 """The data of a report's 3D replay, thinned to keep the page small."""
 
 import base64
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from tps_sim.model.results import FlightResult
+from tps_sim.common.arrays import Floats, Ints
+from tps_sim.common.text import listing
+from tps_sim.model.obstacles import CENTRE, HALF, make_obstacles
+from tps_sim.model.results import FlightLog, FlightResult
+from tps_sim.video.incidents import incidents_of
+from tps_sim.video.outline import airspace_edges
 from tps_sim.video.playback import Playback
 
 MOST_POINTS = 400_000  # drones x frames: 6.4 MB in the page
-MOST_FRAMES, MOST_DRONES = 900, 10_000
+MOST_FRAMES, MOST_DRONES, MOST_OBSTACLES = 900, 10_000, 50_000
 
 
-def replay_data(result: FlightResult) -> dict[str, Any]:
-    """The closest approach is always a frame, and its drones are always shown."""
-    summary, log, playback = result.summary, result.log, Playback(result)
-    paths = result.show.trajectories
-    spread = (
-        np.linspace(0, summary.drones - 1, min(summary.drones, MOST_DRONES)).round().astype(int)
+def replay_data(result: FlightResult, moments: Sequence[float]) -> dict[str, Any]:
+    """`moments` are times that the page links to, most important first. They get frames.
+
+    The closest pair and every drone in an incident are always shown.
+    """
+    summary, paths, incidents = (
+        result.summary,
+        result.show.trajectories,
+        incidents_of(result.summary),
     )
-    shown = np.union1d(spread, np.array(summary.closest_pair or [], int))
-    count = min(MOST_POINTS // len(shown), MOST_FRAMES, len(log.t))
-    closest = [] if summary.closest_time is None else [summary.closest_time]
-    times = np.union1d(np.linspace(log.t[0], log.t[-1], count), closest)
-    moments = [
-        playback.at(t, since) for t, since in zip(times, [times[0], *times[:-1]], strict=True)
-    ]
-    index = {drone: k for k, drone in enumerate(shown.tolist())}
+    marked = [*(summary.closest_pair or ()), *(k for each in incidents for k in each.drones)]
+    spread = np.linspace(0, summary.drones - 1, min(summary.drones, MOST_DRONES)).round()
+    shown = np.union1d(spread, marked).astype(int)
+    index = dict(zip(shown.tolist(), range(len(shown)), strict=True))
+    times, positions = _frames(result, shown, moments)
+    worst = _closest_samples(result.log, times)
+    centre = np.append(paths.starts[0, :2], 0).round(-3)  # single precision cannot hold a map's x
     return {
         "times": times.tolist(),
         "names": [paths.names[drone] for drone in shown],
-        "positions": _packed(np.array([moment.position[shown] for moment in moments])),
-        "targets": _packed(paths.targets[shown]),
-        "pairs": [[index.get(drone, -1) for drone in m.pair] if m.pair else None for m in moments],
-        "separations": [moment.separation if moment.pair else None for moment in moments],
+        "positions": _packed(positions - centre),
+        "targets": _packed(paths.targets[shown] - centre),
+        "colours": paths.lights and _packed([paths.lights.at(t)[shown] for t in times], "u1"),
+        "pairs": [
+            [index.get(k, -1) for k in two] for two in result.log.separation_pair[worst].tolist()
+        ],
+        "separations": [
+            d if math.isfinite(d) else None for d in result.log.separation[worst].tolist()
+        ],
+        "incidents": [
+            [t, [index[k] for k in drones], f"{listing([paths.names[k] for k in drones])}: {what}."]
+            for t, drones, what in incidents
+        ],
+        "obstacles": _packed(_shapes(result, centre)),
+        "airspace": (airspace_edges(result.show) - centre).tolist(),
         "closestTime": summary.closest_time,
+        "nearGround": summary.near_ground and summary.near_ground.height,
         "rCol": summary.r_col,
         "clearance": summary.r_col * summary.safety_factor,
         "drones": summary.drones,
     }
 
 
-def _packed(array: np.ndarray) -> str:
-    return base64.b64encode(array.astype("<f4").tobytes()).decode()
+def _frames(result: FlightResult, shown: Ints, moments: Sequence[float]) -> tuple[Floats, Floats]:
+    """Increasing times, and the positions then: samples of the log, and the moments between."""
+    log, playback = result.log, Playback(result)
+    count = max(min(MOST_POINTS // len(shown), MOST_FRAMES), 4)
+    between = np.setdiff1d(moments[: count // 3], log.t)
+    samples = np.linspace(0, len(log.t) - 1, count - len(between)).round().astype(int)
+    samples = np.union1d(samples, np.flatnonzero(np.isin(log.t, moments[: count // 3])))
+    positions = [log.position[samples[:, None], shown]]
+    positions += [playback.positions(t)[None, shown] for t in between]
+    times = np.append(log.t[samples], between)
+    return np.sort(times), np.concatenate(positions)[np.argsort(times)]
+
+
+def _closest_samples(log: FlightLog, times: Floats) -> list[int]:
+    """For each frame, the sample of least separation since the frame before."""
+    lasts = np.searchsorted(log.t, times).clip(max=len(log.t) - 1)
+    firsts = np.minimum(np.append(0, lasts[:-1] + 1), lasts)
+    spans = zip(firsts.tolist(), lasts.tolist(), strict=True)
+    return [first + int(log.separation[first : last + 1].argmin()) for first, last in spans]
+
+
+def _shapes(result: FlightResult, centre: Floats) -> Floats:
+    criteria = result.show.criteria
+    shapes = make_obstacles(criteria.obstacles[:MOST_OBSTACLES] if criteria else ()).shapes
+    shapes[:, CENTRE:HALF] -= centre
+    return shapes
+
+
+def _packed(array: Any, kind: str = "<f4") -> str:
+    return base64.b64encode(np.asarray(array).astype(kind).tobytes()).decode()

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from tps_sim.model.results import FlightResult
 from tps_sim.reports import run_figures, wording
-from tps_sim.reports.pages import write_page
-from tps_sim.reports.replay import replay_data
+from tps_sim.reports.pages import MOST_ROWS, write_page
+from tps_sim.reports.replay import MOST_OBSTACLES, replay_data
 
 
 def write_run_report(result: FlightResult, folder: Path) -> None:
@@ -13,8 +13,18 @@ def write_run_report(result: FlightResult, folder: Path) -> None:
     figures = {"tracking": run_figures.tracking(result)}
     if result.plan:
         figures["schedule"] = run_figures.schedule(result.plan)
-    if summary.min_separation is not None:
+    if summary.min_separation is not None or summary.closest_near_ground:
         figures["separation"] = run_figures.separation(result)
+
+    in_the_air = [each for each in summary.violations if not each.near_ground]
+    encounters = in_the_air if len(in_the_air) > len(summary.encounters) else summary.encounters
+    low = [each for each in summary.violations if each.near_ground]
+    near_ground = low or ([summary.closest_near_ground] if summary.closest_near_ground else [])
+    kinds = dict.fromkeys(breach.kind for breach in summary.breaches)
+    breaches = [[each for each in summary.breaches if each.kind == kind] for kind in kinds]
+    moments = [] if summary.closest_time is None else [summary.closest_time]
+    for rows in (*breaches, near_ground, summary.lost, encounters):
+        moments += [row.time for row in rows[:MOST_ROWS]]
     write_page(
         "run",
         folder,
@@ -22,9 +32,11 @@ def write_run_report(result: FlightResult, folder: Path) -> None:
         summary=summary,
         sentence=wording.verdict_sentence(summary),
         facts=wording.run_facts(summary),
-        encounters=summary.violations
-        if len(summary.violations) > len(summary.encounters)
-        else summary.encounters,
-        fates=wording.FATES,
-        replay=replay_data(result),
+        encounters=encounters,
+        near_ground=near_ground,
+        breaches=breaches,
+        wording=wording,
+        obstacles=len(result.show.criteria.obstacles) if result.show.criteria else 0,
+        most_obstacles=MOST_OBSTACLES,
+        replay=replay_data(result, moments),
     )

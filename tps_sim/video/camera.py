@@ -8,22 +8,39 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from tps_sim.common.arrays import Floats
 from tps_sim.model.results import FlightResult
+from tps_sim.planning.waiting import reading_direction
 from tps_sim.video.options import Camera
 from tps_sim.video.playback import Playback
 
 TAN_HALF_VIEW = math.tan(math.radians(26))  # vertically
 YAW, PITCH = math.radians(-22), math.radians(23)  # from the -y side, where text reads rightly
+STEEP = math.radians(48)  # to see down between obstacles
 FILL = 0.7  # of the frame's height and width that the flock may take
+MIDDLE = 0.56  # of the height: the flock sits low, clear of the overlay
+EYE, HORIZON, SKY_TOP = 1.7, 0.88, 0.08  # an onlooker's eyes in metres; then shares of the height
 KEYFRAMES = 240
 ORBIT_SECONDS = 24.0  # of flight, for one turn
 
 
 class View(NamedTuple):
-    """`axes` has the rows right, up and ahead. The camera is `distance` short of `focus`."""
+    """`axes` has the rows right, up and ahead. The camera is `distance` short of `focus`.
+
+    The focus is `middle` of the way down the frame.
+    """
 
     focus: Floats
     distance: float
     axes: Floats
+    middle: float = MIDDLE
+
+    @property
+    def eye(self) -> Floats:
+        return self.focus - self.distance * self.axes[2]
+
+    @property
+    def pitch(self) -> float:
+        """How far it looks down."""
+        return math.asin(-self.axes[2, 2])
 
     def local(self, points: Floats) -> Floats:
         return (points - self.focus) @ self.axes.T + np.array([0.0, 0.0, self.distance])
@@ -46,33 +63,23 @@ class Director:
 
     def __init__(self, result: FlightResult, camera: Camera, aspect: float) -> None:
         self._camera, self._aspect, self._playback = camera, aspect, Playback(result)
-        paths, summary = result.show.trajectories, result.summary
-        self._pair = list(summary.closest_pair or ())
+        show, summary = result.show, result.summary
+        self._paths, self._pair = show.trajectories, list(summary.closest_pair or ())
         self._nearest = max(
             3.5 * summary.r_col * summary.safety_factor, 6 * summary.scenario["vehicle"]["arm"]
         )
         self._times = np.linspace(result.log.t[0], result.log.t[-1], KEYFRAMES)
-        self._yaw = YAW
+        self._yaw, self._middle = YAW, MIDDLE
+        self._pitch = STEEP if show.criteria and show.criteria.obstacles else PITCH
         if camera is Camera.closeup:
-            first, second = self._playback.positions(result.summary.closest_time or 0.0)[self._pair]
+            first, second = self._playback.positions(summary.closest_time or 0.0)[self._pair]
             self._yaw = _from_the_side(second - first)
-            return
-        if camera is Camera.overview:
-            travel = (paths.targets - paths.starts).mean(axis=0)[:2]
-            if np.linalg.norm(travel) > np.ptp(paths.starts, axis=0).max():
-                self._yaw = _from_the_side(travel)
-            everywhere = paths.coefficients[:, 0]
-            self._track = np.tile(self._framing(everywhere, 0.0), (KEYFRAMES, 1))
-            return
-        width = 0.6 / (self._times[1] - self._times[0])  # of the smoothing, in keyframes
-        track = np.array([self._framing(paths.at(t).position, t) for t in self._times])
-        focus = gaussian_filter1d(track[:, :3], width / 2, axis=0, mode="nearest")
-        distance = [
-            self._distance(paths.at(t).position - f, t)
-            for t, f in zip(self._times, focus, strict=True)
-        ]
-        widest = maximum_filter1d(distance, int(4 * width) | 1, mode="nearest")
-        self._track = np.column_stack([focus, gaussian_filter1d(widest, width, mode="nearest")])
+        elif camera is Camera.overview:
+            self._track = np.tile(self._overview(), (KEYFRAMES, 1))
+        elif camera is Camera.audience:
+            self._track = np.tile(self._from_the_ground(show.kind == "plan"), (KEYFRAMES, 1))
+        else:
+            self._track = self._following()
 
     def view(self, t: float) -> View:
         if self._camera is Camera.closeup:
@@ -82,11 +89,55 @@ class Director:
             distance = math.hypot(self._nearest, 1.5 * math.dist(*pair))
             return View(focus, distance, self._axes(t))
         *focus, distance = (np.interp(t, self._times, column) for column in self._track.T)
-        return View(np.array(focus), float(distance), self._axes(t))
+        return View(np.array(focus), float(distance), self._axes(t), self._middle)
+
+    def _overview(self) -> Floats:
+        paths = self._paths
+        travel = (paths.targets - paths.starts).mean(axis=0)[:2]
+        if np.linalg.norm(travel) > np.ptp(paths.starts, axis=0).max():
+            self._yaw = _from_the_side(travel)
+        return self._framing(paths.coefficients[:, 0], 0.0)
+
+    def _following(self) -> Floats:
+        width = 0.6 / (self._times[1] - self._times[0])  # of the smoothing, in keyframes
+        flocks = [self._paths.at(t).position for t in self._times]
+        track = np.array([*map(self._framing, flocks, self._times)])
+        focus = gaussian_filter1d(track[:, :3], width / 2, axis=0, mode="nearest")
+        distance = [
+            self._distance(flock - f, t)
+            for flock, f, t in zip(flocks, focus, self._times, strict=True)
+        ]
+        widest = maximum_filter1d(distance, int(4 * width) | 1, mode="nearest")
+        return np.column_stack([focus, gaussian_filter1d(widest, width, mode="nearest")])
+
+    def _from_the_ground(self, planned: bool) -> Floats:
+        """It looks level and shifts the picture down, so that upright shapes keep their form."""
+        flocks = [self._lit(t) for t in self._times]
+        flocks = [flock for flock in flocks if len(flock)] or [self._paths.coefficients[:, 0]]
+        across = np.array([*map(reading_direction, flocks)])
+        turned = across[abs(across[:, 1]) > 0.02]
+        x, y, _ = turned[len(turned) // 2] if len(turned) else across[0]
+        self._yaw, self._pitch, self._middle = math.atan2(y, x), 0.0, HORIZON
+        if not planned and y > 0.99:  # Skybrush's audience looks along +x
+            self._yaw -= math.pi
+
+        points, axes = np.vstack(flocks), self._axes(0.0)
+        local = points @ axes.T
+        focus = (local.min(axis=0) + local.max(axis=0)) / 2 @ axes
+        focus[2] = min(EYE, points[:, 2].max() / 5 + 0.05)  # indoors, the floor stays in the frame
+        right, up, ahead = axes @ (points - focus).T
+        room = np.where(up > 0, HORIZON - SKY_TOP, 0.9 * (1 - HORIZON))
+        needed = np.maximum(abs(right) / (0.45 * self._aspect), abs(up) / room)
+        distance = (needed / (2 * TAN_HALF_VIEW) - ahead).max()
+        return np.append(focus, max(distance, -1.5 * ahead.min(), self._nearest))
+
+    def _lit(self, t: float) -> Floats:
+        position, lights = self._paths.at(t).position, self._paths.lights
+        return position[lights.at(t).max(axis=1) > 96] if lights else position
 
     def _axes(self, t: float) -> Floats:
         turned = 2 * math.pi * t / ORBIT_SECONDS if self._camera is Camera.orbit else 0.0
-        return _axes(self._yaw + turned, PITCH)
+        return _axes(self._yaw + turned, self._pitch)
 
     def _framing(self, points: Floats, t: float) -> Floats:
         focus = (points.min(axis=0) + points.max(axis=0)) / 2

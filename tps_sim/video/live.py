@@ -9,7 +9,7 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -18,13 +18,17 @@ import numpy as np
 from tps_sim.common.arrays import Floats
 from tps_sim.common.quiet import pybullet, silenced
 from tps_sim.errors import InputError
+from tps_sim.model.settings.obstacles import Box, Cylinder, Obstacle
 from tps_sim.model.show import Show
 from tps_sim.model.state import ROTOR_X, ROTOR_Y
 from tps_sim.model.vehicle import Vehicle
+from tps_sim.video.outline import airspace_edges
 
 FRAME_SECONDS = 1 / 40
 CATCH_UP = 0.25  # s of lateness that are made up for; a longer wait only pauses the flight
 BLUE, AMBER, RED = (0.1, 0.45, 0.9, 1.0), (1.0, 0.7, 0.1, 1.0), (1.0, 0.1, 0.1, 1.0)
+STONE, VIOLET = (0.46, 0.57, 0.52, 1.0), (0.55, 0.3, 0.9)
+BOXES_A_MESH = 2000  # a body for each of thousands of boxes would take minutes to make
 NO_DISPLAY = "--gui needs a display with OpenGL, and {}. Use --video to record the flight instead"
 
 
@@ -42,6 +46,21 @@ def check_display() -> None:
         raise InputError(NO_DISPLAY.format("no window could be opened"))
 
 
+def _mesh(boxes: Sequence[Box]) -> dict[str, list[Any]]:
+    """Four corners for each face, since every face has a normal of its own."""
+    square = np.array([[1, -1, -1], [1, 1, -1], [1, 1, 1], [1, -1, 1]])
+    faces = [np.roll(square * [side, side, 1], axis, 1) for axis in range(3) for side in (1, -1)]
+    centres, sizes = np.array([(box.centre, box.size) for box in boxes]).swapaxes(0, 1)
+    vertices = centres[:, None] + sizes[:, None] / 2 * np.vstack(faces)
+    normals = np.tile(np.repeat(np.mean(faces, axis=1), 4, axis=0), (len(boxes), 1))
+    indices = 4 * np.arange(6 * len(boxes))[:, None] + [0, 1, 2, 0, 2, 3]
+    return {
+        "vertices": vertices.reshape(-1, 3).tolist(),
+        "indices": indices.ravel().tolist(),
+        "normals": normals.tolist(),
+    }
+
+
 class LiveView:
     """The camera follows the flock; the mouse turns and zooms it. Closing the window flies on."""
 
@@ -56,6 +75,9 @@ class LiveView:
         self._call("configureDebugVisualizer", p.COV_ENABLE_SHADOWS, 0)
         self._call("configureDebugVisualizer", p.COV_ENABLE_RENDERING, 0)
         self._ground(vehicle.span)
+        self._obstacles(show.criteria.obstacles)
+        for begin, end in airspace_edges(show).tolist():
+            self._call("addUserDebugLine", begin, end, VIOLET, 2)
         shape = self._drone_shape(vehicle)
         self._bodies = [self._call("createMultiBody", 0, -1, shape, start) for start in starts]
         for body in self._bodies:
@@ -130,14 +152,30 @@ class LiveView:
         return float(max(1.4 * radius, 4 * self._r_col))
 
     def _ground(self, span: float) -> None:
-        reach = 20 + 2 * float(abs(self._paths.coefficients[:, 0]).max())
+        x, y, _ = middle = self._paths.starts.mean(axis=0)
+        reach = 20 + 2 * float(abs(self._paths.coefficients[:, 0] - middle).max())
         slab = self._call(
             "createVisualShape",
             pybullet().GEOM_BOX,
             halfExtents=(reach, reach, span),
             rgbaColor=(0.82, 0.85, 0.82, 1),
         )
-        self._call("createMultiBody", 0, -1, slab, (0, 0, -1.2 * span))
+        self._call("createMultiBody", 0, -1, slab, (x, y, -1.2 * span))
+
+    def _obstacles(self, obstacles: Sequence[Obstacle]) -> None:
+        p, shapes = pybullet(), [obstacle.shape for obstacle in obstacles]
+        boxes = [shape for shape in shapes if isinstance(shape, Box)]
+        for first in range(0, len(boxes), BOXES_A_MESH):
+            self._solid(p.GEOM_MESH, (0, 0, 0), **_mesh(boxes[first : first + BOXES_A_MESH]))
+        for shape in shapes:
+            if isinstance(shape, Cylinder):
+                self._solid(p.GEOM_CYLINDER, shape.centre, radius=shape.radius, length=shape.height)
+            elif not isinstance(shape, Box):
+                self._solid(p.GEOM_SPHERE, shape.centre, radius=shape.radius)
+
+    def _solid(self, kind: int, centre: Sequence[float], **sizes: Any) -> None:
+        shape = self._call("createVisualShape", kind, rgbaColor=STONE, **sizes)
+        self._call("createMultiBody", 0, -1, shape, centre)
 
     def _drone_shape(self, vehicle: Vehicle) -> int:
         p, lever, span = pybullet(), vehicle.lever, vehicle.span

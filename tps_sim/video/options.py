@@ -8,3 +8,4 @@ class Camera(StrEnum):
     overview = "overview"
     orbit = "orbit"
     closeup = "closeup"
+    audience = "audience"

@@ -1,194 +1,148 @@
-"""One frame: ground, targets, trails, drones and the closest pair, drawn back to front."""
+"""One frame: scenery, obstacles, drones, and the marks and words over them."""
 
 import colorsys
 import math
 
 import numpy as np
-from PIL import Image, ImageDraw
+from PIL import Image
 from scipy.spatial.transform import Rotation
 
 from tps_sim.common.arrays import Floats
 from tps_sim.common.validation import validated
+from tps_sim.model.obstacles import make_obstacles
 from tps_sim.model.results import FlightResult
 from tps_sim.model.state import ROTOR_X, ROTOR_Y
 from tps_sim.model.vehicle import Vehicle
-from tps_sim.video.camera import PITCH, TAN_HALF_VIEW, View
-from tps_sim.video.overlay import Overlay, alarm_colour
+from tps_sim.video.camera import View
+from tps_sim.video.canvas import Canvas, Ink
+from tps_sim.video.night import with_lights
+from tps_sim.video.outline import airspace_edges
+from tps_sim.video.overlay import Overlay
 from tps_sim.video.playback import Moment, Playback, Stops
+from tps_sim.video.scenery import backdrop, draw_airspace, draw_ground
+from tps_sim.video.settings import VideoSettings
 
-OVERSAMPLING = 2  # Pillow does not smooth edges, so frames are drawn larger and reduced
-SKY, HORIZON, GROUND, GRID = (14, 22, 40), (52, 76, 116), (28, 42, 62), (140, 170, 210)
-MIDDLE = 0.56  # of the height: the flock sits low, clear of the overlay
 TRAIL_SECONDS, TRAIL_POINTS = 1.2, 7
 RING = np.linspace(0, 2 * np.pi, 13)
+STONE, STONE_AT_NIGHT, LAMP = (118.0, 146.0, 132.0), (26.0, 32.0, 36.0), (255, 244, 224)
 
 
 class Painter:
-    def __init__(self, result: FlightResult, size: tuple[int, int], speed: float) -> None:
-        self._result, self._playback = result, Playback(result)
-        self._paths = result.show.trajectories
-        self._stops = Stops(self._paths)
-        self._overlay = Overlay(result, size, speed)
-        self._width, self._height = (side * OVERSAMPLING for side in size)
-        self._unit = min(self._height, self._width * 9 / 16) / 720  # one pixel of a 720p frame
-        self._focal = self._height / 2 / TAN_HALF_VIEW
-        self._background = self._backdrop()
-        self._canvas = self._background.copy()
+    def __init__(self, result: FlightResult, settings: VideoSettings) -> None:
+        self._paths, self._playback = result.show.trajectories, Playback(result)
+        self._canvas, self._night = Canvas(settings.size), settings.night
+        self._overlay = Overlay(result, settings) if settings.overlay else None
+        self._backdrop: Image.Image | None = None
+        self._stops, self._edges = Stops(self._paths), airspace_edges(result.show)
+        criteria = result.show.criteria
+        self._shapes = make_obstacles(criteria.obstacles if criteria else ()).shapes
         n, vehicle = result.summary.drones, validated(Vehicle, result.summary.scenario["vehicle"])
         self._span = vehicle.span
-        self._least_size = self._unit * min(max(220 / math.sqrt(n + 10), 4), 52)
+        # Among obstacles a drone stays within the room that it is given, or it would seem to hit.
+        clearance = result.summary.r_col * result.summary.safety_factor
+        self._most_enlarged = clearance / self._span if len(self._shapes) else math.inf
+        self._least_size = self._canvas.unit * min(max(220 / math.sqrt(n + 10), 4), 52)
         hubs = np.column_stack([ROTOR_X, ROTOR_Y, np.zeros(4)]) * vehicle.lever
         rim = np.column_stack([np.cos(RING), np.sin(RING), 0 * RING]) * vehicle.rotor_radius
         self._model = np.vstack([hubs, *(hub + rim + [0, 0, 0.04 * self._span] for hub in hubs)])
         hues = (175 + np.arange(n) * 47 % 110) / 360  # cool: red, amber and green mean something
-        self._colours = [
-            tuple(round(255 * c) for c in colorsys.hls_to_rgb(h, 0.72, 0.9)) for h in hues
-        ]
+        self._hues = np.round([colorsys.hls_to_rgb(h, 0.72, 0.9) for h in hues] * np.array(255))
 
-    def frame(self, t: float, since: float, view: View) -> Image.Image:
-        moment = self._playback.at(t, since)
-        self._canvas.paste(self._background)
-        pen = ImageDraw.Draw(self._canvas, "RGBA")
-        enlargement = self._enlargement(view, t)
-        size = self._span * enlargement
-        square = self._ground(pen, view)
-        self._rings(pen, view, moment.position * [1, 1, 0], 0.45 * size, shadows=True)
-        self._rings(pen, view, self._stops.after(t), 0.6 * size, shadows=False)
-        self._trails(pen, view, t)
-        self._drones(pen, view, moment, enlargement)
-        self._mark_pair(pen, view, moment, size)
-        image = self._canvas.reduce(OVERSAMPLING)
-        self._overlay.draw(image, moment, enlargement, square)
+    def frame(self, t: float, since: float, until: float, view: View) -> Image.Image:
+        """At time t. `since` is the frame before; what goes wrong up to `until` is shown too."""
+        canvas, moment, overlay = self._canvas, self._playback.at(t, since), self._overlay
+        self._backdrop = self._backdrop or backdrop(canvas, view, self._night)
+        canvas.begin(view, self._backdrop)
+        grid = (0.3 if overlay else 0.0) if self._night else 1.0
+        square = draw_ground(canvas, grid * (1.0 if view.pitch else 0.5))
+        enlargement = 1.0 if self._night else self._enlargement(view, t)
+        if not self._night:
+            self._shadows(moment.position, 0.45 * self._span * enlargement)
+        with canvas.among(self._shapes, STONE_AT_NIGHT if self._night else STONE):
+            if overlay:
+                draw_airspace(canvas, self._edges)
+            if not self._night:
+                self._by_day(moment, enlargement)
+        if overlay:
+            overlay.mark(canvas, moment, until, self._span * enlargement)
+        image = canvas.finished()
+        if self._night:
+            image = with_lights(image, canvas, moment.position, self._lights(t))
+        if overlay:
+            overlay.write(image, moment, until, enlargement, square)
         return image
+
+    def _lights(self, t: float) -> Floats:
+        lights = self._paths.lights
+        return (lights.at(t) if lights else np.tile(LAMP, (len(self._hues), 1))).astype(float)
+
+    def _by_day(self, moment: Moment, enlargement: float) -> None:
+        """A drone has its light's colour, and is grey while that is dark."""
+        shades = 70 + 0.72 * self._lights(moment.t) if self._paths.lights else self._hues
+        colours = [*map(tuple, shades.astype(int).tolist())]
+        if self._overlay:
+            self._rings(self._stops.after(moment.t), 0.6 * self._span * enlargement, colours)
+        self._trails(moment.t, colours)
+        self._drones(moment, enlargement, colours)
 
     def _enlargement(self, view: View, t: float) -> float:
         """Large enough to look like drones, but not so large that they hide each other."""
-        pixels_a_metre = self._focal / view.distance
+        pixels_a_metre = self._canvas.focal / view.distance
         extent = np.linalg.norm(np.ptp(self._paths.at(t).position, axis=0)) or math.inf
-        crowded = 0.7 * extent * pixels_a_metre / math.sqrt(self._result.summary.drones)
+        crowded = 0.7 * extent * pixels_a_metre / math.sqrt(len(self._hues))
         size = min(self._least_size, max(crowded, 0.35 * self._least_size))
-        return float(max(1.0, size / (pixels_a_metre * self._span)))
+        needed, visible = np.array([size, 4 * self._canvas.unit]) / (pixels_a_metre * self._span)
+        return float(max(1.0, visible, min(needed, self._most_enlarged)))
 
-    def _backdrop(self) -> Image.Image:
-        horizon = MIDDLE * self._height - self._focal * math.tan(PITCH)
-        stops = [horizon - 0.3 * self._height, horizon, horizon + 0.35 * self._height, self._height]
-        shades = zip(SKY, HORIZON, GROUND, SKY, strict=True)
-        column = np.stack([np.interp(np.arange(self._height), stops, each) for each in shades], 1)
-        return Image.fromarray(column.astype(np.uint8)[:, None]).resize((self._width, self._height))
-
-    def _project(self, view: View, points: Floats) -> Floats:
-        """Pixel x and y, and pixels a metre. NaN behind the camera and far outside the frame."""
-        local = view.local(points)
-        scale = self._focal / np.where(local[..., 2] > 0.05 * view.distance, local[..., 2], np.nan)
-        x, y = local[..., 0] * scale, local[..., 1] * scale
-        pixels = np.stack([self._width / 2 + x, MIDDLE * self._height - y, scale], axis=-1)
-        pixels[~(abs(x) + abs(y) < 3 * (self._width + self._height))] = np.nan
-        return pixels
-
-    def _line_width(self, pixels_at_720: float) -> int:
-        return max(1, round(pixels_at_720 * self._unit))
-
-    def _ground(self, pen: ImageDraw.ImageDraw, view: View) -> float:
-        """A grid that fades away from where the camera looks. Returns a square's side."""
-        reach = max(view.focus[2], 0.0) / math.sin(PITCH)
-        centre = view.focus + reach * view.axes[2]
-        radius = 1.3 * (view.distance + reach)
-        level = math.log(radius / 14, 5)
-        square = 5.0 ** math.ceil(level - 0.15)
-        for side, strength in ((square / 5, max(0.0, 0.55 - (level - 0.15) % 1)), (square, 1.0)):
-            if strength:  # the finer grid fades in, so that zooming does not make it jump
-                self._grid(pen, view, centre, radius, side, strength)
-        return square
-
-    def _grid(
-        self,
-        pen: ImageDraw.ImageDraw,
-        view: View,
-        centre: Floats,
-        radius: float,
-        side: float,
-        strength: float,
-    ) -> None:
-        offsets = np.arange(-math.ceil(radius / side), math.ceil(radius / side) + 1) * side
-        for axis in (0, 1):
-            points = np.zeros((len(offsets), 11, 3))
-            points[..., axis] = (round(centre[axis] / side) * side + offsets)[:, None]
-            points[..., 1 - axis] = centre[1 - axis] + np.linspace(-radius, radius, 11)
-            away = np.linalg.norm((points[:, 1:] + points[:, :-1]) / 2 - centre * [1, 1, 0], axis=2)
-            alphas = (110 * strength * (1 - away / radius)).astype(int)
-            pixels = self._project(view, points)[..., :2]
-            pieces = np.concatenate([pixels[:, :-1], pixels[:, 1:]], axis=2)
-            ends = pieces.reshape(*alphas.shape, 2, 2)
-            framed = (ends.max(axis=2) > 0) & (ends.min(axis=2) < (self._width, self._height))
-            shown = (alphas > 5) & framed.all(axis=2)
-            for piece, alpha in zip(pieces[shown].tolist(), alphas[shown].tolist(), strict=True):
-                pen.line(piece, (*GRID, alpha), self._line_width(0.7))
-
-    def _rings(
-        self, pen: ImageDraw.ImageDraw, view: View, centres: Floats, radius: float, shadows: bool
-    ) -> None:
-        pixels = self._project(view, centres)
-        half = pixels[:, 2:] * radius * np.array([1.0, 1.2 * math.sin(PITCH)])
+    def _level_circles(
+        self, centres: Floats, radius: float
+    ) -> list[tuple[int, list[float], float]]:
+        """Of each that is in view: its index, its box in the frame, and its nearness."""
+        pixels = self._canvas.project(centres)
+        flattened = min(max(1.2 * math.sin(self._canvas.view.pitch), 0.25), 1.0)
+        half = pixels[:, 2:] * radius * np.array([1.0, flattened])
         boxes = np.hstack([pixels[:, :2] - half, pixels[:, :2] + half])
-        for k in np.flatnonzero(np.isfinite(pixels[:, 0])).tolist():
-            if shadows:
-                pen.ellipse(boxes[k].tolist(), (0, 0, 0, 70))
-            else:
-                pen.ellipse(
-                    boxes[k].tolist(), None, (*self._colours[k], 110), self._line_width(0.9)
-                )
+        seen = np.flatnonzero(np.isfinite(pixels[:, 0]))
+        return [*zip(seen.tolist(), boxes[seen].tolist(), pixels[seen, 2].tolist(), strict=True)]
 
-    def _trails(self, pen: ImageDraw.ImageDraw, view: View, t: float) -> None:
-        past = [
-            self._playback.positions(t - ago) for ago in np.linspace(TRAIL_SECONDS, 0, TRAIL_POINTS)
-        ]
-        pixels = self._project(view, np.stack(past, axis=1))[..., :2]
+    def _shadows(self, position: Floats, radius: float) -> None:
+        for _, box, _ in self._level_circles(position * [1, 1, 0], radius):
+            self._canvas.ellipse(box, (0, 0, 0, 70))
+
+    def _rings(self, centres: Floats, radius: float, colours: list[Ink]) -> None:
+        for k, box, nearness in self._level_circles(centres, radius):
+            self._canvas.ellipse(box, (*colours[k], 110), self._canvas.stroke(0.9), nearness)
+
+    def _trails(self, t: float, colours: list[Ink]) -> None:
+        canvas, agos = self._canvas, np.linspace(TRAIL_SECONDS, 0, TRAIL_POINTS)
+        pixels = canvas.project(np.stack([self._playback.positions(t - ago) for ago in agos], 1))
         crowded = len(pixels) > 200
-        strongest, width = (45, self._line_width(0.7)) if crowded else (120, self._line_width(1.3))
+        strongest, width = (45, canvas.stroke(0.7)) if crowded else (120, canvas.stroke(1.3))
         for third in range(3):  # older parts are fainter
-            part = pixels[:, 2 * third : 2 * third + 3].reshape(-1, 6)
-            for k in np.flatnonzero(np.isfinite(part).all(axis=1)).tolist():
-                pen.line(part[k].tolist(), (*self._colours[k], strongest * (third + 1) // 3), width)
+            part = pixels[:, 2 * third : 2 * third + 3]
+            lines, nearness = part[..., :2].reshape(-1, 6), part[:, 1, 2].tolist()
+            for k in np.flatnonzero(np.isfinite(lines).all(axis=1)).tolist():
+                ink = (*colours[k], strongest * (third + 1) // 3)
+                canvas.line(lines[k].tolist(), ink, width, nearness[k])
 
-    def _drones(
-        self, pen: ImageDraw.ImageDraw, view: View, moment: Moment, enlargement: float
-    ) -> None:
-        centres = self._project(view, moment.position)
+    def _drones(self, moment: Moment, enlargement: float, colours: list[Ink]) -> None:
+        canvas = self._canvas
+        centres = canvas.project(moment.position)
         shown = np.flatnonzero(np.isfinite(centres[:, 0] + moment.quaternion.sum(axis=1)))
         if not len(shown):
             return
         shown = shown[np.argsort(centres[shown, 2])]
         turned = Rotation.from_quat(moment.quaternion[shown]).as_matrix() @ self._model.T
-        parts = self._project(
-            view, moment.position[shown, None] + enlargement * turned.transpose(0, 2, 1)
-        )
-        alarmed = moment.pair if moment.separation <= self._result.summary.r_col else None
+        parts = canvas.project(moment.position[shown, None] + enlargement * turned.swapaxes(1, 2))
         for k, pixels in zip(shown.tolist(), parts[..., :2], strict=True):
             if np.isnan(pixels).any():
                 continue
-            colour = (
-                alarm_colour(0.0, self._result.summary)
-                if k in (alarmed or ())
-                else self._colours[k]
-            )
-            x, y, size = centres[k] * [1, 1, self._span * enlargement]
+            x, y, near = centres[k].tolist()
+            size = near * self._span * enlargement
             for arm in (pixels[0:3:2], pixels[1:4:2]):
-                pen.line(arm.ravel().tolist(), (225, 232, 240), max(1, round(0.04 * size)))
-            pen.ellipse(
-                (x - 0.09 * size, y - 0.06 * size, x + 0.09 * size, y + 0.07 * size),
-                (245, 248, 252),
-            )
+                canvas.line(arm.ravel().tolist(), (225, 232, 240), max(1, round(0.04 * size)), near)
+            body = x - 0.09 * size, y - 0.06 * size, x + 0.09 * size, y + 0.07 * size
+            canvas.ellipse(body, (245, 248, 252), 0, near)
             for rim in pixels[4:].reshape(4, -1).tolist():
-                pen.polygon(rim, (*colour, 170))
-                pen.line(rim, colour, max(1, round(0.03 * size)))
-
-    def _mark_pair(self, pen: ImageDraw.ImageDraw, view: View, moment: Moment, size: float) -> None:
-        if moment.pair is None:
-            return
-        pixels = self._project(view, moment.position[list(moment.pair)])
-        if np.isfinite(pixels).all():
-            colour = alarm_colour(moment.separation, self._result.summary)
-            pen.line(pixels[:, :2].ravel().tolist(), colour, self._line_width(2))
-            for x, y, scale in pixels.tolist():
-                r = 0.55 * size * scale + 5 * self._unit
-                pen.ellipse((x - r, y - r, x + r, y + r), None, colour, self._line_width(2))
+                canvas.polygon(rim, (*colours[k], 170), near)
+                canvas.line(rim, colours[k], max(1, round(0.03 * size)), near)

@@ -1,0 +1,34 @@
+"""Everything that went wrong in a flight, as the pictures mark it."""
+
+from typing import NamedTuple
+
+from tps_sim.model.findings import Findings
+
+BREACHES = {
+    "stretch": "{:.2f} m within the stretched R_col",
+    "airspace": "{:.2f} m outside the airspace",
+    "obstacle": "{:.2f} m too near an obstacle",
+    "tracking": "{:.2f} m over the tracking limit",
+    "limit": "{:.3g} over a limit",
+}
+
+
+class Incident(NamedTuple):
+    """A violation or a breach at its worst, or a loss."""
+
+    time: float
+    drones: tuple[int, ...]
+    what: str
+
+
+def incidents_of(found: Findings) -> list[Incident]:
+    """Earliest first."""
+    incidents = [Incident(loss.time, (loss.drone,), f"lost ({loss.cause})") for loss in found.lost]
+    for each in found.violations:
+        radius = "the near-ground R_col" if each.near_ground else "R_col"
+        what = f"{each.min_separation:.2f} m apart, within {radius}"
+        incidents.append(Incident(each.time, each.pair, what))
+    for breach in found.breaches:
+        what = BREACHES[breach.kind].format(breach.amount)
+        incidents.append(Incident(breach.time, breach.drones, what))
+    return sorted(incidents)
