@@ -155,8 +155,7 @@ class _Maker:
                 self._paper[count] = paper_points(count, self._seed)
             return Points(self._paper[count][label != "starts"])
         if "shape" in source:
-            shape = validated(Shape, source, label)
-            return Points(shape_points(shape, shape.count or self._fleet(label), self._folder))
+            return self._shape(validated(Shape, source, label), label)
         if "above" in source:
             return self._above(validated(_Above, source, label), label)
         if "file" in source:
@@ -175,6 +174,16 @@ class _Maker:
         raise InputError(
             f"{label}.count is missing, and no other formation gives the number of drones"
         )
+
+    def _shape(self, spec: Shape, label: str) -> Points:
+        points = shape_points(spec, spec.count or self._fleet(label), self._folder)
+        z = points.positions[:, 2]
+        if z.min() < 0:
+            raise InputError(
+                f"{label} is {np.ptp(z):.4g} m tall, and reaches {-z.min():.4g} m underground; "
+                "place it by its lowest point, with a height such as bottom: 5 and no centre"
+            )
+        return points
 
     def _above(self, spec: _Above, label: str) -> Points:
         base = self._formations[spec.above].points.positions

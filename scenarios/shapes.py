@@ -12,25 +12,42 @@ from scipy.spatial.transform import Rotation
 
 from tps_sim.common.arrays import Floats
 from tps_sim.common.caps import MAX_DRONES
+from tps_sim.errors import InputError
+from tps_sim.formats.foreign import refuse_other_format
+from tps_sim.formats.meshes import UP
+from tps_sim.formats.tables import Points
 from tps_sim.model.settings.base import Number, Point, Positive, Section
+from tps_sim.scenarios.outlines import svg_points
 from tps_sim.scenarios.silhouettes import image_points, text_points
+from tps_sim.scenarios.surfaces import mesh_points
 
 Count = Annotated[int, Field(ge=1, le=MAX_DRONES, strict=True)]
-OWN_KEYS = {"text": "text", "file": "image", "columns": "grid", "turns": "helix", "angle": "v"}
+OWN_KEYS = {
+    "text": ("text",),
+    "file": ("image", "svg", "mesh"),
+    "up": ("mesh",),
+    "columns": ("grid",),
+    "turns": ("helix",),
+    "angle": ("v",),
+}
 
 
 class Shape(Section):
-    """Without a centre, a shape stands on the ground at the origin."""
+    """A shape is placed by its `centre` or its `bottom`, or stands on the ground at the origin."""
 
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
-    shape: Literal["grid", "line", "circle", "sphere", "cube", "helix", "v", "text", "image"]
+    shape: Literal[
+        "grid", "line", "circle", "sphere", "cube", "helix", "v", "text", "image", "svg", "mesh"
+    ]
     count: Count | None = None  # None means as many as the other formations have
     spacing: Positive = 2.0
     centre: Point | None = None
+    bottom: Point | None = None  # under the centre, at the height of the lowest point
     orientation: tuple[Number, Number, Number] = (0.0, 0.0, 0.0)  # degrees about x, then y, then z
     text: Annotated[str, Field(max_length=200)] | None = None
-    file: str | None = None
+    file: Annotated[str, Field(min_length=1)] | None = None
+    up: Literal["y", "z"] | None = None  # None means as is usual for the format
     columns: Count | None = None
     turns: Annotated[Positive, Field(le=1000)] | None = None
     angle: Annotated[Positive, Field(le=180)] | None = None
@@ -43,19 +60,37 @@ class Shape(Section):
             given["centre"] = given.pop("center")
         if isinstance(given.get("orientation"), int | float):  # a heading alone
             given["orientation"] = (0, 0, given["orientation"])
+        if isinstance(given.get("bottom"), int | float):  # a height alone
+            given["bottom"] = (0, 0, given["bottom"])
         return given | {"shape": str(given["shape"]).lower()}
 
     @model_validator(mode="after")
     def _own_keys(self) -> Self:
-        for key, owner in OWN_KEYS.items():
-            if getattr(self, key) is not None and self.shape != owner:
-                raise ValueError(f"{key} is for the shape {owner}, not {self.shape}")
-            if getattr(self, key) is None and self.shape == owner and key in ("text", "file"):
-                raise ValueError(f"the shape {owner} needs {key}")
+        for key, owners in OWN_KEYS.items():
+            if getattr(self, key) is not None and self.shape not in owners:
+                raise ValueError(f"{key} is for the shape {' or '.join(owners)}, not {self.shape}")
+            if getattr(self, key) is None and self.shape in owners and key in ("text", "file"):
+                raise ValueError(f"the shape {self.shape} needs {key}")
+        if self.centre and self.bottom:
+            raise ValueError("give centre or bottom, not both")
         return self
 
 
-def shape_points(spec: Shape, count: int, folder: Path) -> Floats:
+def shape_points(spec: Shape, count: int, folder: Path) -> Points:
+    made = _from_file(spec, count, folder) if spec.file else Points(_figure(spec, count))
+    points = made.positions
+    if spec.shape not in ("circle", "sphere") or count == 1:
+        points -= (points.min(axis=0) + points.max(axis=0)) / 2
+    if count > 1:
+        points *= spec.spacing / KDTree(points).query(points, k=2)[0][:, 1].min()
+    points = Rotation.from_euler("xyz", spec.orientation, degrees=True).apply(points)
+    x, y, z = spec.bottom or (0.0, 0.0, 0.0)
+    points += spec.centre or (x, y, z - points[:, 2].min())
+    points = np.round(points, 10) + 0.0  # so that a rotation leaves the ground at exactly 0
+    return made._replace(positions=points)
+
+
+def _figure(spec: Shape, count: int) -> Floats:
     makers: dict[str, Callable[[], Floats]] = {
         "grid": lambda: _lattice(count, spec.columns or math.ceil(math.sqrt(count)), count),
         "line": lambda: _lattice(count, count, 1),
@@ -65,16 +100,20 @@ def shape_points(spec: Shape, count: int, folder: Path) -> Floats:
         "sphere": lambda: _sphere(count),
         "v": lambda: _vee(count, spec.angle or 60.0),
         "text": lambda: text_points(str(spec.text), count),
-        "image": lambda: image_points(folder / Path(str(spec.file)).expanduser(), count),
     }
-    points = makers[spec.shape]()
-    if spec.shape not in ("circle", "sphere") or count == 1:
-        points -= (points.min(axis=0) + points.max(axis=0)) / 2
-    if count > 1:
-        points *= spec.spacing / KDTree(points).query(points, k=2)[0][:, 1].min()
-    points = Rotation.from_euler("xyz", spec.orientation, degrees=True).apply(points)
-    points += spec.centre or (0.0, 0.0, -points[:, 2].min())
-    return np.round(points, 10) + 0.0  # so that a rotation leaves the ground at exactly 0
+    return makers[spec.shape]()
+
+
+def _from_file(spec: Shape, count: int, folder: Path) -> Points:
+    path = folder / Path(str(spec.file)).expanduser()
+    refuse_other_format(path, "shape")
+    suffix = path.suffix.lower()
+    kind = "svg" if suffix == ".svg" else "mesh" if suffix in UP else spec.shape
+    if kind != spec.shape:
+        raise InputError(f"{path} is for the shape {kind}, not {spec.shape}; say shape: {kind}")
+    if kind == "mesh":
+        return Points(mesh_points(path, count, spec.up))
+    return svg_points(path, count) if kind == "svg" else image_points(path, count)
 
 
 def _lattice(count: int, columns: int, rows: int) -> Floats:

@@ -8,13 +8,17 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageOps
 from scipy.spatial import KDTree
 
-from tps_sim.common.arrays import Bools, Floats
+from tps_sim.common.arrays import Bools, Floats, Ints
 from tps_sim.common.caps import MAX_FILE_BYTES
 from tps_sim.common.fonts import font
 from tps_sim.errors import InputError
+from tps_sim.formats.colours import BLACK
 from tps_sim.formats.reading import check_file
+from tps_sim.formats.tables import Points
+from tps_sim.model.lights import WHITE, Colour
 
 RELAXATIONS = 40
+NEARBY = 11  # samples that decide a point's colour
 
 
 def text_points(text: str, count: int) -> Floats:
@@ -27,11 +31,11 @@ def text_points(text: str, count: int) -> Floats:
     box = ImageDraw.Draw(Image.new("L", (1, 1))).textbbox((0, 0), text, face, align="center")
     image = Image.new("L", (math.ceil(box[2]) + 20, math.ceil(box[3]) + 20))
     ImageDraw.Draw(image).text((10, 10), text, 255, face, align="center")
-    return _spread(np.asarray(image) > 127, count, f"the text {text!r}")
+    return upright(_spread(np.asarray(image) > 127, count, f"the text {text!r}")[0])
 
 
-def image_points(path: Path, count: int) -> Floats:
-    """The silhouette is what is opaque, or else what differs in brightness from the border."""
+def image_points(path: Path, count: int) -> Points:
+    """The silhouette is what is opaque, or else what differs in colour from the border."""
     check_file(path, MAX_FILE_BYTES)
     try:
         with warnings.catch_warnings():
@@ -41,16 +45,32 @@ def image_points(path: Path, count: int) -> Floats:
     except (OSError, ValueError, Image.DecompressionBombError, Warning) as error:
         raise InputError(f"cannot read the image {path}: {error}") from None
     image.thumbnail((2048, 2048))
-    mask = np.asarray(image.getchannel("A")) > 127
+    mask, pixels = np.asarray(image.getchannel("A")) > 127, np.asarray(image.convert("RGB"))
     if mask.all():
-        grey = np.asarray(image.convert("L"), float)
-        border = np.median(np.concatenate([grey[0], grey[-1], grey[:, 0], grey[:, -1]]))
-        mask = abs(grey - border) > abs(grey - border).max() / 2
-    return _spread(mask, count, f"the image {path}")
+        border = np.concatenate([pixels[0], pixels[-1], pixels[:, 0], pixels[:, -1]])
+        contrast = abs(pixels - np.median(border, axis=0).astype(np.float32)).max(axis=2)
+        mask = contrast > contrast.max() / 2
+    points, samples = _spread(mask, count, f"the image {path}")
+    # The commonest colour round a point is not the blend that smooths an edge.
+    across, up = np.floor(samples[KDTree(samples).query(points, k=NEARBY)[1]]).astype(int).T
+    nearby = pixels[-up.T, across.T].astype(int)
+    unlike = sum(abs(nearby - nearby[:, k, None]).sum(axis=2) for k in range(NEARBY))
+    return Points(upright(points), colours=lit(nearby[np.arange(count), np.argmin(unlike, axis=1)]))
 
 
-def _spread(mask: Bools, count: int, what: str) -> Floats:
-    """Lloyd's algorithm over samples of the mask, from evenly spaced ones."""
+def upright(points: Floats) -> Floats:
+    return np.column_stack([points[:, 0], np.zeros(len(points)), points[:, 1]])
+
+
+def lit(colours: Ints) -> list[Colour] | None:
+    """Black ink cannot be shown by a light, so it becomes white. All black is no colour at all."""
+    black = colours.max(axis=1) < BLACK
+    shown = np.where(black[:, None], WHITE, colours).tolist()
+    return None if black.all() else [(red, green, blue) for red, green, blue in shown]
+
+
+def _spread(mask: Bools, count: int, what: str) -> tuple[Floats, Floats]:
+    """Lloyd's algorithm over samples of the mask, from evenly spaced ones; and those samples."""
     down, across = np.nonzero(mask.T)[::-1]
     if not len(down):
         raise InputError(f"{what} is blank")
@@ -67,8 +87,7 @@ def _spread(mask: Bools, count: int, what: str) -> Floats:
         sums = np.column_stack([np.bincount(owner, axis, count) for axis in samples.T])
         points[owned > 0] = sums[owned > 0] / owned[owned > 0, None]
     points = samples[KDTree(samples).query(points)[1]]  # a centroid can fall in a hollow
-    points = points[np.lexsort(points.T[::-1])]
-    return np.column_stack([points[:, 0], np.zeros(count), points[:, 1]])
+    return points[np.lexsort(points.T[::-1])], samples
 
 
 def _compact_order(samples: Floats) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 from tps_sim.errors import InputError
 from tps_sim.model.lights import Colour
 
+BLACK = 64  # in a picture, a colour whose channels are all below this is black ink
 WAYS = 'write a name such as red, a quoted code such as "#ff8000", or three numbers from 0 to 255'
 
 

@@ -1,0 +1,94 @@
+"""Figures painted one over another, and the parts of their outlines that can be seen."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from tps_sim.common.arrays import Bools, Floats
+from tps_sim.errors import InputError
+from tps_sim.model.lights import Colour
+
+MOST_WORK = 4e9  # points held against sides; about half a minute
+
+
+class Outline(NamedTuple):
+    """A line through `points`, (k, 2). A closed one ends where it begins."""
+
+    points: Floats
+    colour: Colour
+
+
+class Figure(NamedTuple):
+    """Lines in short straight steps, and how they are painted.
+
+    Attributes:
+        fill: The colour with which it hides what is under it, if it does.
+        stroked: Its lines are drawn, and are not just where its fill ends.
+        even_odd: What is within two of its lines is outside it, whichever way they run.
+    """
+
+    lines: list[Floats]
+    colour: Colour
+    fill: Colour | None
+    stroked: bool
+    even_odd: bool
+
+
+def visible_outlines(figures: list[Figure], step: float, place: str) -> list[Outline]:
+    """From the top figure down. `figures` are in the order of painting."""
+    lines = [(k, line) for k, figure in enumerate(figures) for line in figure.lines]
+    points = np.concatenate([line for _, line in lines])
+    sizes = [len(line) for _, line in lines]
+    owner = np.repeat([k for k, _ in lines], sizes)
+    covered, blended, work = np.zeros(len(points), bool), np.zeros(len(points), bool), 0
+    for k, figure in enumerate(figures):
+        if figure.fill is None or not figure.lines:
+            continue
+        corners = np.concatenate(figure.lines)
+        boxed = ((corners.min(axis=0) < points) & (points < corners.max(axis=0))).all(axis=1)
+        near = np.flatnonzero(boxed & (owner != k))
+        work += 10 * len(points) + 4 * len(near) * len(corners)
+        if work > MOST_WORK:
+            raise InputError(f"{place} has too much detail to draw with drones; simplify it")
+        inside = near[_well_inside(points[near], figure, step / 2)]
+        covered[inside[owner[inside] < k]] = True
+        # An edge cannot be seen against its own colour, unless a later figure comes between.
+        over = inside[owner[inside] > k]
+        blended[over] = [
+            figures[j].fill == figure.fill and not figures[j].stroked for j in owner[over].tolist()
+        ]
+    hidden = np.split(covered | blended, np.cumsum(sizes)[:-1])
+    return [
+        Outline(part, figures[k].colour)
+        for (k, line), unseen in reversed(list(zip(lines, hidden, strict=True)))
+        for part in _parts(line, unseen)
+    ]
+
+
+def _well_inside(points: Floats, figure: Figure, margin: float) -> Bools:
+    """With a margin, so that two figures that share an edge do not hide it from each other."""
+    inside = np.ones(len(points), bool)
+    for offset in np.array([[1, 0], [-1, 0], [0, 1], [0, -1]]) * margin:
+        inside[inside] = _inside(points[inside] + offset, figure)
+    return inside
+
+
+def _inside(points: Floats, figure: Figure) -> Bools:
+    from matplotlib.path import Path
+
+    windings = np.zeros(len(points), int)
+    for ring in figure.lines if len(points) else ():
+        x, y = (ring - ring[0]).T
+        turn = -1 if x[:-1] @ y[1:] < x[1:] @ y[:-1] else 1
+        windings += turn * Path(ring).contains_points(points)
+    return np.asarray(windings % 2 == 1 if figure.even_odd else windings != 0)
+
+
+def _parts(line: Floats, hidden: Bools) -> Iterator[Floats]:
+    if hidden.any() and (line[0] == line[-1]).all():  # begin a ring where it is hidden
+        line, hidden = (np.roll(each[:-1], -np.argmax(hidden), axis=0) for each in (line, hidden))
+    cuts = np.flatnonzero(np.diff(hidden)) + 1
+    for part, unseen in zip(np.split(line, cuts), np.split(hidden, cuts), strict=True):
+        if len(part) > 1 and not unseen[0]:
+            yield part
