@@ -8,6 +8,7 @@ from typing import Any
 from tps_sim.common.text import listing
 from tps_sim.common.validation import validated
 from tps_sim.errors import InputError
+from tps_sim.formats.parameters import with_parameter_file
 from tps_sim.formats.profiles import read_profile
 from tps_sim.formats.worlds import read_obstacles
 from tps_sim.model.settings.base import Section
@@ -73,7 +74,13 @@ def _profile(
 
 
 def _with_parameters(document: dict[str, Any], folder: Path) -> dict[str, Any]:
-    return dict(document)
+    """A copy, in which an autopilot's parameter file gives way to the parameters in it."""
+    controller = document.get("controller")
+    if not isinstance(controller, dict) or "file" not in controller:
+        return dict(document)
+    section = dict(controller)
+    file = validated(_File, {"file": section.pop("file")}, "controller").file
+    return document | {"controller": with_parameter_file(section, folder / Path(file).expanduser())}
 
 
 def _entries(given: Any) -> list[Any]:
