@@ -1,34 +1,41 @@
-PYTHON ?= python3
-BIN := .venv/bin
+# PYTHON=... names the interpreter. By default one is chosen for which PyBullet has a wheel.
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/pip install --disable-pip-version-check $(if $(CI),--quiet) $(CONSTRAINTS)
 
-.PHONY: demo test lint clean
+.PHONY: demo test test-minimums lint clean
 
-demo: .venv/.product
+demo: $(VENV)/.product
 	$(BIN)/tps-sim run paper-30 --video --out runs/demo
 
-test: .venv/.dev
-	$(BIN)/pytest -n 2 --dist loadfile
+test: $(VENV)/.dev
+	$(BIN)/pytest -n 2 --dist loadfile $(TESTS)
+
+# The same tests, with the oldest version of every dependency that pyproject.toml allows.
+test-minimums: $(VENV)/.product
+	mkdir -p build && $(BIN)/python tools/minimums.py > build/minimums.txt
+	$(MAKE) test VENV=build/minimums CONSTRAINTS="--constraint build/minimums.txt"
 
 # mypy and import-linter do not follow setuptools' package-dir, so they read links laid out as the wheel is.
-lint: .venv/.dev
+lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	tree=$$(mktemp -d) && trap 'rm -rf "$$tree"' EXIT && mkdir "$$tree/tps_sim" \
 	  && cp -Rs "$(CURDIR)"/tps_sim/* "$(CURDIR)/envs" "$(CURDIR)/controllers" \
 	    "$(CURDIR)/scenarios" "$$tree/tps_sim" \
 	  && cd "$$tree" && "$(CURDIR)/$(BIN)/mypy" --config-file "$(CURDIR)/pyproject.toml" \
-	    --cache-dir "$(CURDIR)/.mypy_cache" tps_sim \
+	    --cache-dir "$(CURDIR)/.mypy_cache" tps_sim "$(CURDIR)/tools" \
 	  && "$(CURDIR)/$(BIN)/lint-imports" "$(CURDIR)/pyproject.toml" --no-cache --no-logo
 
-.venv/.product: pyproject.toml
-	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet -e .
+$(VENV)/.product: pyproject.toml
+	$(or $(PYTHON),python3) tools/make_venv.py $(VENV) $(PYTHON)
+	$(INSTALL) -e .
 	touch $@
 
-.venv/.dev: .venv/.product tests/requirements-aviary.txt
-	$(BIN)/pip install --quiet -e ".[dev]"
+$(VENV)/.dev: $(VENV)/.product tests/requirements-aviary.txt
+	$(INSTALL) -e ".[dev]"
 	$(BIN)/pip install --quiet --no-deps --require-hashes -r tests/requirements-aviary.txt
 	touch $@
 
 clean:
-	rm -rf .venv build dist *.egg-info
+	rm -rf $(VENV) build dist *.egg-info
