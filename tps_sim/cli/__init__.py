@@ -23,6 +23,7 @@ for command in (
     flights.plan,
     flights.run,
     studies.sweep,
+    studies.explain,
     filming.video,
     files.export,
     files.check,
