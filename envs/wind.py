@@ -44,13 +44,12 @@ class Air(NamedTuple):
 
 
 def make_air(wind: Wind, draws: Draws) -> Air:
-    heading, count = wind.heading, draws.count
-    steady = wind.speed * heading[0], wind.speed * heading[1], 0.0
+    steady, count = wind.velocity, draws.count
     return Air(
         columns(np.full((count, 3), steady)),
         np.zeros((count, 5)),
         steady,
-        heading,
+        wind.heading,
         0.1 * WIND_AT_20_FT[wind.turbulence],
         wind.correlation_length,
         draws.noise(GUSTS),

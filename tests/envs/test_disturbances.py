@@ -1,12 +1,12 @@
-"""Turbulence, positioning and downwash against their stated statistics and shapes."""
+"""Turbulence, positioning and the unmodelled force against their stated statistics."""
 
 import numpy as np
 import pytest
 
 from tps_sim import Vehicle
-from tps_sim.envs.downwash import update_downwash, wake_share
 from tps_sim.envs.physics import make_flock
 from tps_sim.envs.sensing import sense
+from tps_sim.envs.unmodelled import wander
 from tps_sim.envs.wind import blow
 from tps_sim.model.settings.world import World
 
@@ -112,43 +112,48 @@ def test_noise_is_white_drift_is_slow_and_both_change_at_the_fix_rate(rate):
     assert correlation(drift[rate:], drift[:-rate]) == pytest.approx(np.exp(-0.5), abs=0.03)
 
 
-def test_downwash_is_bounded_continuous_and_zero_at_equal_height():
-    aside, drop = np.linspace(0, 1.5, 151), np.linspace(0, 4, 401)
-    share = np.array([[wake_share((x, 0.0, z)) for x in aside] for z in drop])
-    assert share.max() < 0.35
-    assert not share[[0, -1]].any()
-    assert not share[:, -1].any()
-    assert abs(np.diff(share, axis=0)).max() < 0.01
-    assert abs(np.diff(share, axis=1)).max() < 0.04
-    assert wake_share((0.3, 0.0, 0.01)) == 0  # where the published fit gives 62 weights
+def test_shared_drift_correlates_drones_and_leaves_the_total_unchanged():
+    spec = {"drift": 2.0, "drift_time": 0.01, "shared": 0.7}
+    errors = position_errors(3, 4000, 100, spec)[..., :3]
+    assert errors.std() == pytest.approx(2.0, rel=0.03)
+    assert correlation(errors[:, 0], errors[:, 1]) == pytest.approx(0.7, abs=0.03)
+    assert abs(correlation(errors[..., 0], errors[..., 2])) < 0.05
 
 
-def pushes(starts, vehicle):
-    flock, pairs = held(starts, vehicle=vehicle)
-    update_downwash(flock.wakes, pairs, flock.state, flock.bodies.thrust)
-    return flock.wakes.push / Vehicle.named(vehicle).weight
+@both_rates
+def test_the_unmodelled_force_has_its_deviation_and_time_constant(rate):
+    spec = {"acceleration": 0.6, "time": 2.0, "vertical_ratio": 0.5}
+    flock, _ = held([(0, 0, 9)] * 3000, rate, unmodelled_force=spec)
+    wander(flock.unmodelled, 0, rate, 0, 3000)
+    first = flock.unmodelled.force / 0.5  # a Hummingbird's mass
+    for step in range(1, rate + 1):
+        wander(flock.unmodelled, step, rate, 0, 3000)
+    later = flock.unmodelled.force / 0.5
+    for moment in (first, later):
+        assert moment.std(axis=0) == pytest.approx([0.6, 0.6, 0.3], rel=0.05)
+    assert correlation(first, later) == pytest.approx(np.exp(-0.5), abs=0.03)
+    assert abs(correlation(later[1:], later[:-1])) < 0.04
 
 
-def test_downwash_scales_with_the_vehicle_and_needs_turning_rotors():
-    size = Vehicle.named("x500").span / Vehicle.named("crazyflie").span
-    starts = np.array([(0, 0, 1), (0.05, 0, 2.2)])
-    assert pushes(starts * size, "x500") == pytest.approx(pushes(starts, "crazyflie"))
-    assert pushes([(0, 0, 1 + 0.3 * k) for k in range(12)], "crazyflie").max() == pytest.approx(0.5)
-    flock, pairs = held(starts, vehicle="crazyflie")
-    update_downwash(flock.wakes, pairs, flock.state, np.zeros(2))
-    assert not flock.wakes.push.any()
+NOISY = {
+    "wind": {"turbulence": "light"},
+    "positioning": "uwb",
+    "unmodelled_force": {"acceleration": 0.1},
+    **dict.fromkeys(["start_jitter", "mass_spread", "thrust_spread"], 0.1),
+}
+STEADY = {"wind": {"speed": 3}, "latency": 0.1, "downwash": True, "ground_effect": True}
 
 
-def test_the_list_of_wake_pairs_misses_none():
-    rng = np.random.default_rng(0)
-    flock, pairs = held(rng.uniform(5, 13, (90, 3)), vehicle="crazyflie")
-    velocity, weight = rng.normal(size=(90, 3)), Vehicle.named("crazyflie").weight
-    for _ in range(25):
-        flock.state[:, :3] += 0.02 * velocity
-        pairs = update_downwash(flock.wakes, pairs, flock.state, flock.bodies.thrust)
-    points = flock.state[:, :3]
-    expected = [
-        sum(wake_share(tuple(up - low)) for up in points if up[2] > low[2]) for low in points
-    ]
-    assert flock.wakes.push / weight == pytest.approx(np.minimum(expected, 0.5))
-    assert np.count_nonzero(expected) > 10
+@pytest.mark.parametrize(
+    ("key", "value", "random"),
+    [(*item, True) for item in NOISY.items()] + [(*item, False) for item in STEADY.items()],
+)
+def test_a_world_lists_each_disturbance_with_what_switches_it_off(key, value, random):
+    given = {"downwash": False, "ground_effect": False, key: value}
+    world = World(**given)
+    assert (list(world.disturbances), world.is_random) == ([f"world.{key}"], random)
+    assert World(**given | {key: world.disturbances[f"world.{key}"]}).disturbances == {}
+
+
+def test_no_setting_of_a_world_is_left_out_of_that_list():
+    assert set(World.model_fields) == {*NOISY, *STEADY, "seed", "redraws"}

@@ -86,14 +86,18 @@ def test_ground_effect_follows_the_fit_and_is_capped(fly, rate):
     assert states[:, 12] * rate / G == pytest.approx(expected, rel=1e-6)
 
 
-@pytest.mark.parametrize("drop", [1.0, 1.5, 2.0])
-def test_a_crazyflies_downwash_is_near_the_published_fit(fly, rate, drop):
-    hover = Vehicle.named("crazyflie").hover_rotor_speed
-    lower, upper = fly(0, hover, [(0, 0, 5), (0, 0, 5 + drop)], {"downwash": True}, "crazyflie")
-    assert -lower[12] * rate * 0.027 == pytest.approx(
-        2267.18 * (0.0231 / (4 * drop)) ** 2, rel=0.25
-    )
+def test_downwash_pushes_the_lower_drone_alone_as_measured(fly, rate):
+    hover = Vehicle.named("crazyflie-2.1").hover_rotor_speed
+    starts = [(0, 0, 5), (0.028, 0, 5.45)]
+    lower, upper = fly(0, hover, starts, {"downwash": True}, "crazyflie-2.1")
+    assert -lower[12] * rate / G == pytest.approx(0.19, rel=0.1)
     assert upper[12] == pytest.approx(0, abs=1e-12)
+
+
+def test_the_unmodelled_force_accelerates_a_drone(fly, rate):
+    starts = [(2 * k, 0, 9) for k in range(500)]
+    states = fly(0, HOVER, starts, {"unmodelled_force": {"acceleration": 0.5}})
+    assert states[:, 10:13].std() * rate == pytest.approx(0.5, rel=0.06)
 
 
 def test_spreads_of_mass_and_thrust_have_their_deviation(fly, rate):

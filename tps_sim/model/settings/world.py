@@ -28,6 +28,12 @@ class Wind(Section):
         """The direction as a unit vector."""
         return math.cos(math.radians(self.direction)), math.sin(math.radians(self.direction))
 
+    @property
+    def velocity(self) -> tuple[float, float, float]:
+        """Of the steady wind."""
+        x, y = self.heading
+        return self.speed * x, self.speed * y, 0.0
+
 
 class Positioning(PresetSection):
     """Errors are standard deviations on each axis: white `noise`, and `drift` that wanders."""
