@@ -1,18 +1,22 @@
 """The separation monitor as a Gymnasium wrapper."""
 
+import inspect
 from collections.abc import Sequence
 from typing import Any, Protocol, SupportsFloat, cast
 
 import gymnasium as gym
 
 from tps_sim.common.arrays import Floats, Reference
+from tps_sim.common.text import suggestion
 from tps_sim.errors import InputError
+from tps_sim.model.criteria import Criteria
 from tps_sim.model.findings import Findings
+from tps_sim.model.show import Show
 from tps_sim.monitoring.monitor import Monitor
 
 
 class Flown(Protocol):
-    """What the wrapper reads of a plan."""
+    """What the wrapper reads of a plan, besides any other limits that it has."""
 
     @property
     def names(self) -> Sequence[str]: ...
@@ -35,28 +39,37 @@ class SeparationWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
     `min_distance` (of the episode). Its last step adds `info["separation_summary"]`.
 
     Args:
-        env: The environment.
+        env: The environment. A `SwarmEnv`'s own obstacles are watched.
         r_col: The collision radius; by default the plan's.
-        plan: If given, tracking errors are measured, and a drone that has not arrived is lost.
+        plan: A plan or a show. If given, its limits are judged, tracking errors are measured, and
+            a drone that has not arrived is lost.
+        **limits: `vertical_stretch`, `near_ground`, `max_tracking_error`, `airspace` and
+            `obstacles`, as `Monitor` takes them. Each replaces the plan's.
     """
 
     def __init__(
-        self, env: gym.Env[Any, Any], r_col: float | None = None, plan: Flown | None = None
+        self,
+        env: gym.Env[Any, Any],
+        r_col: float | None = None,
+        plan: Flown | Show | None = None,
+        **limits: Any,
     ) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self, r_col=r_col, plan=plan)
+        gym.utils.RecordConstructorArgs.__init__(self, r_col=r_col, plan=plan, **limits)
         gym.Wrapper.__init__(self, env)
         self._aviary = cast(Any, env.unwrapped)
         if not all(hasattr(self._aviary, name) for name in ("NUM_DRONES", "CTRL_TIMESTEP")):
             raise InputError(f"{type(self._aviary).__name__} is neither an aviary nor a SwarmEnv")
-        if r_col is None:
-            if plan is None:
-                raise InputError("SeparationWrapper needs r_col or a plan")
-            r_col = plan.r_col
-        if plan and len(plan.names) != self._aviary.NUM_DRONES:
-            raise InputError(
-                f"the plan has {len(plan.names)} drones, the environment {self._aviary.NUM_DRONES}"
-            )
-        self._r_col, self._plan = r_col, plan
+        self._settings = _judged_by(plan, r_col, limits)
+        solid = getattr(self._aviary, "obstacles", ())
+        self._settings["obstacles"] = [*self._settings.get("obstacles", ()), *solid]
+        self._plan = plan.trajectories if isinstance(plan, Show) else plan
+        if plan and self._plan:
+            due = plan.trajectories.end if isinstance(plan, Show) else plan.flock_time
+            self._settings |= {"names": self._plan.names, "targets": self._plan.targets, "due": due}
+            if (count := len(self._plan.names)) != self._aviary.NUM_DRONES:
+                raise InputError(
+                    f"the plan has {count} drones, the environment {self._aviary.NUM_DRONES}"
+                )
         self._restart()
 
     def reset(
@@ -71,7 +84,7 @@ class SeparationWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
             self._observe()
         observation, reward, terminated, truncated, info = self.env.step(action)
         info = {**info, "separation": self._observe()}
-        if terminated or truncated:
+        if terminated or truncated or any(map(_runs_out, self._time_limits)):
             info["separation_summary"] = self.summary()
         return observation, reward, terminated, truncated, info
 
@@ -80,19 +93,14 @@ class SeparationWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
         return self._monitor.findings()
 
     def _restart(self) -> None:
-        aviary, plan = self._aviary, self._plan
-        theirs = hasattr(aviary, "COLLISION_R")
-        self._samples = 0
-        self._monitor = Monitor(
-            aviary.NUM_DRONES,
-            self._r_col,
-            names=plan.names if plan else None,
-            vertical_stretch=plan.vertical_stretch if plan else 1.0,
-            span=2 * aviary.COLLISION_R if theirs else aviary.vehicle.span,
-            ground=aviary.COLLISION_H / 2 - aviary.COLLISION_Z_OFFSET if theirs else 0.0,
-            targets=plan.targets if plan else None,
-            due=plan.flock_time if plan else 0.0,
-        )
+        aviary = self._aviary
+        if hasattr(aviary, "COLLISION_R"):
+            span = 2 * aviary.COLLISION_R
+            ground = aviary.COLLISION_H / 2 - aviary.COLLISION_Z_OFFSET
+        else:
+            span, ground = aviary.vehicle.span, getattr(aviary, "ground", 0.0)
+        self._samples, self._time_limits = 0, _time_limits_around(self)
+        self._monitor = Monitor(aviary.NUM_DRONES, span=span, ground=ground, **self._settings)
 
     def _observe(self) -> dict[str, Any]:
         t = self._samples * self._aviary.CTRL_TIMESTEP
@@ -102,6 +110,39 @@ class SeparationWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
         return {
             "distance": distance,
             "pair": pair,
-            "violation": distance <= self._r_col,
+            "violation": self._monitor.violated,
             "min_distance": self._monitor.min_separation,
         }
+
+
+def _judged_by(
+    plan: Flown | Show | None, r_col: float | None, limits: dict[str, Any]
+) -> dict[str, Any]:
+    for key in limits.keys() - Criteria.model_fields.keys():
+        raise InputError(f"unknown limit {key!r}; {suggestion(key, Criteria.model_fields)}")
+    source = plan.criteria if isinstance(plan, Show) else plan
+    found = {key: getattr(source, key) for key in Criteria.model_fields if hasattr(source, key)}
+    found |= limits | ({} if r_col is None else {"r_col": r_col})
+    if "r_col" not in found:
+        raise InputError("SeparationWrapper needs r_col or a plan")
+    return found
+
+
+def _time_limits_around(wrapper: SeparationWrapper) -> list[Any]:
+    """The `TimeLimit`s that are resetting the wrapper.
+
+    They end an episode after its `step` has returned, and Gymnasium tells a wrapper nothing of
+    those outside it. So they are found among its callers.
+    """
+    found, frame = [], inspect.currentframe()
+    while frame:
+        caller = frame.f_locals.get("self") if frame.f_code.co_name == "reset" else None
+        if isinstance(caller, gym.wrappers.TimeLimit) and caller.unwrapped is wrapper.unwrapped:
+            found.append(caller)
+        frame = frame.f_back
+    return found
+
+
+def _runs_out(time_limit: Any) -> bool:
+    """With the step that is under way."""
+    return bool(time_limit._elapsed_steps + 1 >= time_limit._max_episode_steps)

@@ -1,7 +1,7 @@
 """`fly`: a flight, joined to its live view."""
 
 from tps_sim.common.arrays import Progress
-from tps_sim.flight.loop import Observer, fly_show
+from tps_sim.flight.run import Observer, fly_show
 from tps_sim.flight.setup import Engine
 from tps_sim.model.plan import Plan
 from tps_sim.model.results import FlightResult

@@ -1,25 +1,25 @@
-"""Guidance, PID, physics and monitor in compiled code: whole, or around PyBullet's step."""
+"""Guidance, a compiled controller and physics in one loop: whole, or around PyBullet's step."""
 
-from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tps_sim.common.arrays import Floats, Ints
-from tps_sim.controllers.pid import PID, compiled_parts, control
-from tps_sim.controllers.tuning import Tuning
+from tps_sim.controllers.base import CompiledController
+from tps_sim.controllers.compiled import GROUND, compiled_parts, control
 from tps_sim.envs.bullet import BulletWorld
-from tps_sim.envs.downwash import wash
+from tps_sim.envs.downwash import update_downwash
 from tps_sim.envs.physics import Flock, fast_step, load_bodies, make_flock
 from tps_sim.envs.sensing import sense
 from tps_sim.flight.guidance import Guidance, cut_motors, guide
-from tps_sim.flight.setup import Engine, Setup
+from tps_sim.flight.saturation import note_denials
+from tps_sim.flight.setup import Setup
 from tps_sim.kernels.columns import blocks, columns
-from tps_sim.kernels.jit import allocating, inlined, specialised
-from tps_sim.model.state import EULER, QUATERNION
-from tps_sim.monitoring.health import examine
-from tps_sim.monitoring.monitor import Lent, Watch, measure_both
-from tps_sim.monitoring.separation import measure, take_lately
+from tps_sim.kernels.jit import allocating, inlined, kernel, specialised
+from tps_sim.kernels.vectors import load, load4, rows, store, store4
+from tps_sim.model.state import POSITION, QUATERNION
+from tps_sim.monitoring.samples import Samples
 
 DRONES_A_THREAD = 5_000  # with fewer, handing a step to a thread costs more than it saves
 
@@ -27,143 +27,135 @@ DRONES_A_THREAD = 5_000  # with fewer, handing a step to a thread costs more tha
 class _Parts(NamedTuple):
     flock: Flock
     guidance: Guidance
-    tuning: Tuning
+    tuning: Any
     memory: Floats
     rpm: Floats
-    watch: Watch
+    denials: Floats
     first_step: int
 
 
-class FusedFlight:
-    """One flock. A large one is shared among threads; the result does not depend on them."""
+def _parts_of(setup: Setup, controller: CompiledController) -> tuple[_Parts, Ints]:
+    """With the pairs of drones that may be in each other's wakes."""
+    scenario, (step, _, starts, velocities, ground) = setup.scenario, setup.beginning
+    flock, wake_pairs = make_flock(
+        starts, scenario.vehicle, scenario.world, setup.rate, setup.seed, velocities, ground, setup.part
+    )
+    tuning, memory = compiled_parts(controller)
+    rpm = columns(np.zeros((len(starts), 4)))
+    return _Parts(flock, setup.guidance, tuning, memory, rpm, setup.denials, step), wake_pairs
 
-    def __init__(self, setup: Setup, pid: PID, engine: Engine, threads: int) -> None:
-        scenario, guidance = setup.scenario, setup.guidance
-        n, began = len(guidance.starts), setup.first_step / setup.rate
-        flock, self._wake_pairs = make_flock(
-            guidance.starts, scenario.vehicle, scenario.world, setup.rate, setup.seed
-        )
-        guide(guidance, flock.state, flock.sensors.observation, began, 0, n)
-        self._first: tuple[float, tuple[int, int]] | None
-        self._first = setup.monitor.observe(began, guidance.starts, guidance.planned)
-        self._lent, self._steps = Lent(setup.monitor), 0
-        self._parts = _Parts(
-            flock,
-            guidance,
-            *compiled_parts(pid),
-            columns(np.zeros((n, 4))),
-            self._lent.watch,
-            setup.first_step,
-        )
-        self._bullet = BulletWorld(flock) if engine == "pybullet" else None
-        if self._bullet:
-            self._before = specialised(_before_bullet, self._parts, self._wake_pairs, 0)
-            self._after = specialised(_after_bullet, self._parts, self._lent.pairs, 0)
-        threads = 1 if self._bullet else max(1, min(threads, n // DRONES_A_THREAD))
-        self._blocks = blocks(n, threads)
-        self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
 
-    def advance(self, steps: int) -> None:
-        if self._bullet:
-            self._advance_in_bullet(self._bullet, steps)
-        elif self._pool is None:
-            self._wake_pairs, self._lent.pairs = _fly(
-                self._parts, self._wake_pairs, self._lent.pairs, self._steps, steps
-            )
-        else:
-            self._advance_in_threads(self._pool, steps)
-        self._steps += steps
+class FastStepper:
+    """The fast engine: any number of steps in one call."""
 
-    def _advance_in_bullet(self, bullet: BulletWorld, steps: int) -> None:
-        for step in range(self._steps, self._steps + steps):
-            self._wake_pairs = self._before(self._parts, self._wake_pairs, step)
-            bullet.step()
-            self._lent.pairs = self._after(self._parts, self._lent.pairs, step)
+    def __init__(self, setup: Setup, controller: CompiledController) -> None:
+        self._parts, self._wake_pairs = _parts_of(setup, controller)
 
-    def _advance_in_threads(self, pool: ThreadPoolExecutor, steps: int) -> None:
-        parts, flock = self._parts, self._parts.flock
-        wakes = flock.state, flock.bodies.thrust
-        if self._steps == 0:
-            self._wake_pairs = wash(flock.wakes, self._wake_pairs, *wakes)
-        for step in range(self._steps, self._steps + steps):
-            others = [pool.submit(_fly_block, parts, step, *block) for block in self._blocks[1:]]
-            t = _fly_block(parts, step, *self._blocks[0])
-            for other in others:
-                other.result()
-            washing = pool.submit(wash, flock.wakes, self._wake_pairs, *wakes)  # for the next step
-            self._lent.pairs = measure_both(parts.watch, self._lent.pairs, flock.state, t)
-            self._wake_pairs = washing.result()
-
-    def poses(self) -> tuple[Floats, Floats]:
-        state = self._parts.flock.state
-        return state[:, :3], state[:, QUATERNION:EULER]
-
-    def take_lately(self) -> tuple[float, tuple[int, int]]:
-        distance, first, second = take_lately(self._parts.watch.plain)
-        found = min((distance, (first, second)), self._first or (np.inf, (-1, -1)))
-        self._first = None
-        return found
+    def fill(self, samples: Samples, first: int) -> None:
+        self._wake_pairs = _fly(self._parts, self._wake_pairs, samples, first)
 
     def close(self) -> None:
-        if self._bullet:
-            self._bullet.close()
-        if self._pool:
-            self._pool.shutdown()
+        pass
+
+
+class ThreadedStepper:
+    """The fast engine, with a large flock shared among threads. The result is the same."""
+
+    def __init__(self, setup: Setup, controller: CompiledController, threads: int) -> None:
+        self._parts, wake_pairs = _parts_of(setup, controller)
+        self._blocks = blocks(len(self._parts.rpm), threads)
+        self._pool = ThreadPoolExecutor(threads - 1)
+        self._downwash = self._begin_downwash(wake_pairs)
+
+    def fill(self, samples: Samples, first: int) -> None:
+        for k in range(len(samples.times)):
+            wake_pairs, moment = self._downwash.result(), (self._parts, samples, k, first + k)
+            others = [self._pool.submit(_fly_block, *moment, *block) for block in self._blocks[1:]]
+            _fly_block(*moment, *self._blocks[0])
+            for other in others:
+                other.result()
+            self._downwash = self._begin_downwash(wake_pairs)  # while the monitor is at work
+
+    def close(self) -> None:
+        self._pool.shutdown()
+
+    def _begin_downwash(self, wake_pairs: Ints) -> Future[Ints]:
+        flock = self._parts.flock
+        wakes = flock.wakes, wake_pairs, flock.state, flock.bodies.thrust
+        return self._pool.submit(update_downwash, *wakes)
+
+
+class BulletStepper:
+    """PyBullet moves the bodies, and all else between two of its steps is one call."""
+
+    def __init__(self, setup: Setup, controller: CompiledController) -> None:
+        self._parts, self._wake_pairs = _parts_of(setup, controller)
+        example = self._parts, self._wake_pairs, Samples.empty(0, 0), 0, 0
+        self._between = specialised(_between_steps, *example)
+        obstacles, floor = setup.criteria.obstacles, setup.guidance.ground.floor
+        self._bullet = BulletWorld(self._parts.flock, obstacles, floor)
+
+    def fill(self, samples: Samples, first: int) -> None:
+        for k in range(len(samples.times)):
+            if first + k:
+                self._bullet.step()
+            self._wake_pairs = self._between(self._parts, self._wake_pairs, samples, k, first + k)
+
+    def close(self) -> None:
+        self._bullet.close()
 
 
 @inlined
 def _command(parts: _Parts, step: int, begin: int, end: int) -> None:
-    observation, setpoint = parts.flock.sensors.observation, parts.guidance.setpoint
-    control(parts.tuning, parts.memory, observation, setpoint, parts.rpm, step, begin, end)
-    cut_motors(parts.guidance.resting, parts.rpm, begin, end)
+    flock, guidance, memory = parts.flock, parts.guidance, parts.memory
+    if len(guidance.ground.pads):
+        for i in rows(begin, end):
+            memory[i, GROUND] = flock.ground[i]
+    observation, t = flock.sensors.observation, (parts.first_step + step) / flock.rate
+    control(parts.tuning, memory, observation, guidance.setpoint, parts.rpm, step, begin, end)
+    cut_motors(guidance.resting, parts.rpm, begin, end)
+    note_denials(parts.denials, memory, guidance.resting, t, begin, end)
 
 
 @inlined
-def _look(parts: _Parts, step: int, begin: int, end: int) -> float:
-    """Guide and examine the drones after a step. Returns the time."""
-    flock, t = parts.flock, (parts.first_step + step + 1) / parts.flock.rate
-    guide(parts.guidance, flock.state, flock.sensors.observation, t, begin, end)
-    examine(parts.watch.health, flock.state, parts.guidance.planned, t, begin, end)
-    return t
+def _look(parts: _Parts, samples: Samples, k: int, steps: int, begin: int, end: int) -> None:
+    """Guide the drones after so many steps, and make that sample k."""
+    flock, sample = parts.flock, samples.table[k]
+    samples.times[k] = t = (parts.first_step + steps) / flock.rate
+    observation = flock.sensors.observation
+    guide(parts.guidance, flock.state, observation, flock.ground, t, sample, begin, end)
+    for i in rows(begin, end):
+        store(sample, i, POSITION, load(flock.state, i, POSITION))
+        store4(sample, i, QUATERNION, load4(flock.state, i, QUATERNION))
 
 
 @inlined
-def _fly_block(parts: _Parts, step: int, begin: int, end: int) -> float:
-    """All of a step that concerns each of drones `begin` to `end` alone. Returns the time."""
-    _command(parts, step, begin, end)
-    fast_step(parts.flock, parts.rpm, step, begin, end)
-    return _look(parts, step, begin, end)
+def _fly_block(parts: _Parts, samples: Samples, k: int, steps: int, begin: int, end: int) -> None:
+    """All that concerns each of drones `begin` to `end` alone, up to the end of so many steps."""
+    if steps:
+        _command(parts, steps - 1, begin, end)
+        fast_step(parts.flock, parts.rpm, steps - 1, begin, end)
+    _look(parts, samples, k, steps, begin, end)
 
 
 @allocating
-def _before_bullet(parts: _Parts, wake_pairs: Ints, step: int) -> Ints:
-    flock, n = parts.flock, len(parts.rpm)
-    wake_pairs = wash(flock.wakes, wake_pairs, flock.state, flock.bodies.thrust)
-    _command(parts, step, 0, n)
-    load_bodies(flock, parts.rpm, step, 0, n)
+def _fly(parts: _Parts, wake_pairs: Ints, samples: Samples, first: int) -> Ints:
+    # Taken apart once: each look into a tuple of arrays counts references to them all.
+    wakes, state, thrust = parts.flock.wakes, parts.flock.state, parts.flock.bodies.thrust
+    for k in range(len(samples.times)):
+        wake_pairs = update_downwash(wakes, wake_pairs, state, thrust)
+        _fly_block(parts, samples, k, first + k, 0, len(thrust))
     return wake_pairs
 
 
 @allocating
-def _after_bullet(parts: _Parts, pairs: tuple[Floats, Floats], step: int) -> tuple[Floats, Floats]:
+def _between_steps(parts: _Parts, wake_pairs: Ints, samples: Samples, k: int, steps: int) -> Ints:
+    """Take sample k after so many of PyBullet's steps, and load the bodies for its next."""
     flock, n = parts.flock, len(parts.rpm)
-    sense(flock.sensors, flock.state, step + 1, flock.rate, 0, n)
-    return measure_both(parts.watch, pairs, flock.state, _look(parts, step, 0, n))
-
-
-@allocating
-def _fly(
-    parts: _Parts, wake_pairs: Ints, pairs: tuple[Floats, Floats], done: int, steps: int
-) -> tuple[Ints, tuple[Floats, Floats]]:
-    # Taken apart once: each look into a tuple of arrays counts references to them all.
-    wakes, state, thrust = parts.flock.wakes, parts.flock.state, parts.flock.bodies.thrust
-    plain, stretched = parts.watch.plain, parts.watch.stretched
-    plain_pairs, stretched_pairs = pairs
-    two_measures = len(stretched.previous) > 0
-    for step in range(done, done + steps):
-        wake_pairs = wash(wakes, wake_pairs, state, thrust)
-        t = _fly_block(parts, step, 0, len(state))
-        plain_pairs = measure(plain, plain_pairs, state, t)
-        if two_measures:
-            stretched_pairs = measure(stretched, stretched_pairs, state, t)
-    return wake_pairs, (plain_pairs, stretched_pairs)
+    if steps:
+        sense(flock.sensors, flock.state, steps, flock.rate, 0, n)
+    _look(parts, samples, k, steps, 0, n)
+    wake_pairs = update_downwash(flock.wakes, wake_pairs, flock.state, flock.bodies.thrust)
+    _command(parts, steps, 0, n)
+    load_bodies(flock, parts.rpm, steps, 0, n)
+    return wake_pairs

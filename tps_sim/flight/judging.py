@@ -14,27 +14,26 @@ from tps_sim.scenarios.schema import Scenario
 def as_judged(scenario: Scenario, given: Plan | Show) -> Show:
     """The show, with all the criteria of its flight in this scenario."""
     show = given.show if isinstance(given, Plan) else given
-    own, asked, count = show.criteria, scenario.criteria, len(show.trajectories.names)
-    states_r_col = "r_col" in scenario.safety.model_fields_set
-    if count != len(scenario.starts):
-        raise InputError(f"the plan has {count} drones, the scenario {len(scenario.starts)}")
-    if own is None and not states_r_col:
-        raise InputError("the show states no collision radius; give --r-col, or safety.r_col")
-    if isinstance(given, Plan) and states_r_col and asked.r_col > given.r_col:
+    criteria = criteria_for(scenario, show)
+    if isinstance(given, Plan) and criteria.r_col > given.r_col:
         raise InputError(
-            f"the scenario's R_col is {asked.r_col:g} m, but the plan was made for "
+            f"the scenario's R_col is {criteria.r_col:g} m, but the plan was made for "
             f"{given.r_col:g} m and would be judged by that; plan the scenario again"
         )
-    if own is None:
-        return replace(show, criteria=asked)
-    if own == asked:
-        return show
-    if not states_r_col:  # its default is no wish of the user's
+    shrunk = show.criteria.r_col / criteria.r_col if show.criteria else 1.0
+    return replace(show, criteria=criteria, safety_factor=max(1.0, show.safety_factor * shrunk))
+
+
+def criteria_for(scenario: Scenario, show: Show) -> Criteria:
+    own, asked, count = show.criteria, scenario.criteria, len(show.trajectories.names)
+    if count != len(scenario.starts):
+        raise InputError(f"the plan has {count} drones, the scenario {len(scenario.starts)}")
+    if "r_col" not in scenario.safety.model_fields_set:  # its default is no wish of the user's
+        if own is None:
+            raise InputError("the show states no collision radius; give --r-col, or safety.r_col")
         near_ground = asked.near_ground or own.near_ground
         asked = asked.model_copy(update={"r_col": own.r_col, "near_ground": near_ground})
-    criteria = stricter(own, asked)
-    factor = max(1.0, show.safety_factor * (own.r_col / criteria.r_col))
-    return replace(show, criteria=criteria, safety_factor=factor)
+    return asked if own is None or own == asked else stricter(own, asked)
 
 
 def stricter(one: Criteria, other: Criteria) -> Criteria:

@@ -1,136 +1,99 @@
-"""Fly a plan to its end, and sum it up."""
+"""A flight under way: an engine takes steps, and the monitor looks through them in batches."""
 
-import logging
-import math
-import time
-from collections.abc import Callable
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterator
 from typing import Protocol
 
-from joblib import cpu_count
+import numpy as np
 
-from tps_sim.common.arrays import Floats, Progress
-from tps_sim.controllers.pid import PID
-from tps_sim.flight.advice import warnings_for
-from tps_sim.flight.fused import FusedFlight
-from tps_sim.flight.judging import as_judged
-from tps_sim.flight.recorder import Recorder
-from tps_sim.flight.setup import Engine, Setup, as_flown, controller_for, set_up
-from tps_sim.flight.stepped import SteppedFlight
-from tps_sim.flight.summary import summed_up
-from tps_sim.kernels.jit import compile_seconds
-from tps_sim.model.plan import Plan
-from tps_sim.model.results import FlightResult
-from tps_sim.model.show import Show
-from tps_sim.monitoring.health import unarrived
-from tps_sim.monitoring.monitor import Lent
-from tps_sim.scenarios.schema import Scenario
+from tps_sim.common.arrays import Floats
+from tps_sim.controllers.compiled import is_compiled
+from tps_sim.flight import fused
+from tps_sim.flight.setup import Engine, Setup, controller_for
+from tps_sim.model.state import POSITION, QUATERNION
+from tps_sim.monitoring.samples import Samples
 
 SETTLE = 2.0  # s flown after the plan's end
 PATIENCE = 10.0  # s after the plan's end that a drone has to arrive
+BATCH = 12_000  # drone-steps; their samples stay in the processor's cache
+SLOW_BATCH = 120  # steps, for a loop in Python: progress is told between batches
 
 
-class Flight(Protocol):
-    def advance(self, steps: int) -> None: ...
-    def poses(self) -> tuple[Floats, Floats]:
-        """True positions and quaternions."""
-
-    def take_lately(self) -> tuple[float, tuple[int, int]]:
-        """The least distance since the last call, and whose it was."""
+class Stepper(Protocol):
+    def fill(self, samples: Samples, first: int) -> None:
+        """Fly on. The samples are the flock after `first` steps, `first` + 1, and so on."""
 
     def close(self) -> None: ...
 
 
-class Observer(Protocol):
-    """Something that watches a flight while it is flown."""
+class Flight:
+    """Takes a sample at the beginning and after every step, at most `batch` at a time."""
 
-    def show(
-        self,
-        seconds: float,
-        position: Floats,
-        quaternion: Floats,
-        distance: float,
-        pair: tuple[int, int],
-    ) -> None: ...
-    def close(self) -> None: ...
+    def __init__(self, setup: Setup, stepper: Stepper, batch: int) -> None:
+        self._monitor, self._stepper, self._taken = setup.monitor, stepper, 0
+        self._room = Samples.empty(batch, len(setup.beginning.starts))
 
+    @property
+    def steps(self) -> int:
+        """Flown so far."""
+        return max(self._taken - 1, 0)
 
-def fly_show(
-    scenario: Scenario,
-    given: Plan | Show,
-    engine: Engine,
-    observer: Callable[[Show], Observer] | None = None,
-    progress: Progress | None = None,
-) -> FlightResult:
-    """`observer` is called once the settings are found sound."""
-    scenario = as_flown(scenario, engine)
-    plan, show = given if isinstance(given, Plan) else None, as_judged(scenario, given)
-    setup = set_up(scenario, show)
-    warnings = warnings_for(scenario, show)
-    for warning in warnings:
-        logging.getLogger("tps_sim").warning(warning)
-    rate, first_step = setup.rate, setup.first_step
-    recorder = Recorder(
-        show.trajectories, rate, scenario.simulation.log_rate, _steps_until(setup, PATIENCE)
-    )
-    with ExitStack() as stack:
-        view = stack.enter_context(closing(observer(show))) if observer else None
-        flight = stack.enter_context(closing(take_off(setup, engine, cpu_count())))
+    def until(self, steps: int) -> Iterator[tuple[int, Samples, Floats]]:
+        """Fly until so many steps are done.
 
-        def sample(steps: int) -> None:
-            closest = flight.take_lately()
-            recorder.record(first_step + steps, flight.poses(), closest)
-            if view:
-                view.show(steps / rate, *flight.poses(), *closest)
-            if progress:
-                progress(steps / rate, max(steps, _steps_until(setup, SETTLE)) / rate)
+        Yields each batch's first step, its samples, and the closest pair of each. The next batch
+        overwrites the samples.
+        """
+        while (first := self._taken) <= steps:
+            samples = self._room.first(steps + 1 - first)
+            self._stepper.fill(samples, first)
+            self._taken += len(samples.times)
+            yield first, samples, self._monitor.observe_samples(samples)
 
-        sample(0)
-        began, compiling = time.perf_counter(), compile_seconds()
-        steps = fly_out(setup, flight, recorder.stride, sample)
-        seconds = time.perf_counter() - began - (compile_seconds() - compiling)
-    summary = summed_up(
-        setup.monitor.findings(),
-        scenario,
-        show,
-        plan and plan.stats,
-        engine=engine,
-        flight_seconds=seconds,
-        drone_steps=steps * len(scenario.starts),
-        warnings=warnings,
-    )
-    return FlightResult(plan, summary, recorder.log(), show)
+    def trace(self, count: int, stride: int) -> Floats:
+        """Fly `count` times `stride` steps. Returns the positions after each, (count, n, 3)."""
+        begin, parts = self.steps, [np.empty((0, self._room.table.shape[1], 3))]
+        for first, samples, _ in self.until(begin + count * stride):
+            skipped = (begin - first) % stride if first > begin else stride
+            parts.append(samples.table[skipped::stride, :, POSITION:QUATERNION].copy())
+        return np.concatenate(parts)
+
+    def close(self) -> None:
+        self._stepper.close()
 
 
-def take_off(setup: Setup, engine: Engine, threads: int = 1) -> Flight:
-    controller = controller_for(setup.scenario)
-    if engine != "aviary" and type(controller) is PID:  # a subclass may compute otherwise
-        return FusedFlight(setup, controller, engine, threads)
-    return SteppedFlight(setup, controller, engine)
+def take_off(setup: Setup, engine: Engine, threads: int = 1, most_steps: int | None = None) -> Flight:
+    """`most_steps` bounds a batch, for someone who watches the flight as it goes."""
+    count = len(setup.beginning.starts)
+    stepper = _stepper(setup, engine, min(threads, count // fused.DRONES_A_THREAD))
+    if most_steps is None:
+        whole = isinstance(stepper, fused.FastStepper)
+        most_steps = setup.steps_until(SETTLE) + 1 if whole else SLOW_BATCH
+    return Flight(setup, stepper, max(1, min(BATCH // count, most_steps)))
+
+
+def _stepper(setup: Setup, engine: Engine, threads: int) -> Stepper:
+    controller = controller_for(setup.scenario, len(setup.beginning.starts))
+    if engine == "aviary" or not is_compiled(controller):
+        from tps_sim.flight.stepped import PythonStepper  # it brings Gymnasium
+
+        return PythonStepper(setup, controller, engine)
+    if engine == "pybullet":
+        return fused.BulletStepper(setup, controller)
+    if threads > 1:
+        return fused.ThreadedStepper(setup, controller, threads)
+    return fused.FastStepper(setup, controller)
 
 
 def fly_out(
-    setup: Setup, flight: Flight, stride: int, sample: Callable[[int], None] | None = None
-) -> int:
-    """Fly until the drones have settled, and on while some have yet to arrive. Returns the steps.
+    setup: Setup, flight: Flight, each: Callable[[int, Samples, Floats], None] | None = None
+) -> None:
+    """Fly until the drones have settled, and on while some have yet to arrive.
 
-    Where it ends does not depend on `stride`, the steps between calls of `sample`.
+    `each` is called with what `Flight.until` yields.
     """
-    done, health = 0, Lent(setup.monitor).watch.health
     for extra in range(int(SETTLE), int(PATIENCE) + 1):
-        end = _steps_until(setup, extra)
-        while done < end:
-            steps = min(stride - done % stride, end - done)
-            flight.advance(steps)
-            done += steps
-            if sample and done % stride == 0:
-                sample(done)
-        if not len(unarrived(health)):
-            break
-    if sample and done % stride:
-        sample(done)
-    return done
-
-
-def _steps_until(setup: Setup, after_due: float) -> int:
-    return math.ceil((setup.due + after_due) * setup.rate) - setup.first_step
+        for batch in flight.until(setup.steps_until(extra)):
+            if each:
+                each(*batch)
+        if not len(setup.monitor.unarrived()):
+            return

@@ -4,76 +4,68 @@ import math
 
 import numpy as np
 
-from tps_sim.common.arrays import Floats, Ints
-from tps_sim.kernels.columns import columns
-from tps_sim.kernels.jit import allocating
-from tps_sim.kernels.neighbours import copy_points
-from tps_sim.kernels.vectors import store
+from tps_sim.common.arrays import Floats
+from tps_sim.model.criteria import Criteria
 from tps_sim.model.results import FlightLog
-from tps_sim.model.trajectories import Curves, Trajectories, piece_at, reference_of
-from tps_sim.monitoring.separation import Separation, make_separation, measure, take_lately
+from tps_sim.model.state import POSITION, QUATERNION
+from tps_sim.monitoring.pairs import PairWatch
+from tps_sim.monitoring.samples import GROUND, PLANNED, Samples
+from tps_sim.monitoring.separation import FIRST, LEAST
 
 MOST_SAMPLES = 3_000_000  # drones x samples: about 200 MB
 
 
 class Recorder:
-    """Keeps every `stride`-th step of at most `most_steps`."""
+    """Keeps every `stride`-th step of at most `most_steps`, and the last.
 
-    def __init__(self, plan: Trajectories, rate: int, log_rate: float, most_steps: int) -> None:
-        n = len(plan.starts)
-        self._plan, self._rate = plan, rate
-        self.stride = max(1, round(rate / log_rate), math.ceil(most_steps * n / MOST_SAMPLES))
-        self.stride = min(self.stride, most_steps)
-        room = most_steps // self.stride + 2
-        self._steps: list[int] = []
-        self._closest: list[tuple[float, tuple[int, int]]] = []
-        self._position = np.empty((room, n, 3))
-        self._quaternion = np.empty((room, n, 4), np.float32)
+    Each row of the log also has the least separations over the steps since the row before.
+    """
 
-    def record(
-        self, step: int, poses: tuple[Floats, Floats], closest: tuple[float, tuple[int, int]]
+    def __init__(
+        self, names: tuple[str, ...], criteria: Criteria, wanted_stride: float, most_steps: int
     ) -> None:
-        self._position[len(self._steps)], self._quaternion[len(self._steps)] = poses
-        self._steps.append(step)
-        self._closest.append(closest)
-
-    def log(self) -> FlightLog:
-        plan, steps, count = self._plan, np.array(self._steps), len(self._steps)
-        reference, planned = np.empty((count, len(plan.starts), 3)), np.empty(count)
-        separation, pairs = make_separation(len(plan.starts), 0.0, 0.0, 1.0, 1.0)
-        curves = plan.curves
-        points = columns(plan.starts)  # as a flight's, so that `measure` is compiled once
-        _follow_plan(curves, steps, self._rate, separation, pairs, points, reference, planned)
-        return FlightLog(
-            t=steps / self._rate,
-            position=self._position[:count],
-            reference=reference,
-            quaternion=self._quaternion[:count],
-            separation=np.array([distance for distance, _ in self._closest]),
-            separation_pair=np.array([pair for _, pair in self._closest]),
-            planned_separation=planned,
+        n, near = len(names), criteria.near_ground
+        self.stride = max(1, round(wanted_stride), math.ceil(most_steps * n / MOST_SAMPLES))
+        self.stride = min(self.stride, most_steps)
+        self.rows, room = 0, most_steps // self.stride + 2
+        self._references = PairWatch(
+            names, 0.0, watched=criteria.r_col, height=near.height if near else None
+        )
+        self._log = FlightLog(
+            t=np.empty(room),
+            position=np.empty((room, n, 3)),
+            reference=np.empty((room, n, 3)),
+            quaternion=np.empty((room, n, 4), np.float32),
+            separation=np.full(room, np.inf),
+            separation_pair=np.full((room, 2), -1),
+            planned_separation=np.full(room, np.inf),
         )
 
+    def record(self, first: int, samples: Samples, closest: Floats) -> None:
+        """Take in a batch, as `Flight.until` yields it."""
+        steps = np.arange(first, first + len(samples.times))
+        rows = -(-steps // self.stride)
+        # A row holds its latest sample, so the last one is there wherever the flight ends.
+        latest = np.append(np.diff(rows) > 0, True)
+        self._keep_poses(slice(rows[0], rows[-1] + 1), samples.times[latest], samples.table[latest])
+        self._keep_closest(rows, closest)
+        planned = self._references.observe(samples, PLANNED)[:, LEAST]
+        np.minimum.at(self._log.planned_separation, rows, np.sqrt(planned))
+        self.rows = int(rows[-1]) + 1
 
-@allocating
-def _follow_plan(
-    curves: Curves,
-    steps: Ints,
-    rate: int,
-    separation: Separation,
-    pairs: Floats,
-    points: Floats,
-    positions: Floats,
-    least: Floats,
-) -> None:
-    """The references at the logged steps, and their least distance over all the steps between."""
-    sample = 0
-    for step in range(steps[0], steps[-1] + 1):
-        for i in range(len(points)):
-            piece = piece_at(curves, i, step / rate)
-            store(points, i, 0, reference_of(curves, i, piece, step / rate)[0])
-        pairs = measure(separation, pairs, points, step / rate)
-        if step == steps[sample]:
-            copy_points(points, positions[sample])
-            least[sample] = take_lately(separation)[0]
-            sample += 1
+    def log(self) -> FlightLog:
+        """So far."""
+        return FlightLog(**{name: array[: self.rows] for name, array in vars(self._log).items()})
+
+    def _keep_poses(self, rows: slice, times: Floats, table: Floats) -> None:
+        log = self._log
+        log.t[rows], log.position[rows] = times, table[..., POSITION:QUATERNION]
+        log.quaternion[rows] = table[..., QUATERNION:PLANNED]
+        log.reference[rows] = table[..., PLANNED:GROUND]
+
+    def _keep_closest(self, rows: np.ndarray, closest: Floats) -> None:
+        log, distances = self._log, np.sqrt(closest[:, LEAST])
+        closer = distances < log.separation[rows]
+        np.minimum.at(log.separation, rows, distances)
+        least = closer & (distances == log.separation[rows])
+        log.separation_pair[rows[least]] = closest[least, FIRST:LEAST]

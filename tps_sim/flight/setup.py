@@ -11,8 +11,14 @@ from tps_sim.controllers.protocol import Controller
 from tps_sim.envs.aviary import as_modelled
 from tps_sim.errors import InputError
 from tps_sim.flight.guidance import Guidance, make_guidance
-from tps_sim.flight.judging import as_judged
-from tps_sim.model.plan import Plan
+from tps_sim.flight.judging import criteria_for
+from tps_sim.model.criteria import Criteria
+import numpy as np
+from tps_sim.common.arrays import Floats
+from tps_sim.envs.noise import CLOCKS, Draws, Part
+from tps_sim.flight.beginning import Beginning, beginning_of
+from tps_sim.flight.ground import ground_of
+from tps_sim.flight.saturation import make_denials
 from tps_sim.model.show import Show
 from tps_sim.monitoring.monitor import Monitor, default_tolerance
 from tps_sim.scenarios.schema import Scenario
@@ -42,47 +48,65 @@ def as_flown(scenario: Scenario, engine: str) -> Scenario:
     return scenario.model_copy(update=changes)
 
 
-def controller_for(scenario: Scenario) -> Controller:
-    count, dt = len(scenario.starts), 1 / scenario.simulation.rate
+def controller_for(scenario: Scenario, count: int | None = None) -> Controller:
+    count, dt = count or len(scenario.starts), 1 / scenario.simulation.rate
     return make_controller(scenario.controller, scenario.vehicle, count, dt)
 
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """What every way of flying shares. Step k ends at `(first_step + k) / rate`."""
+    """What every way of flying shares. After k steps the time is `(beginning.step + k) / rate`."""
 
     scenario: Scenario
+    criteria: Criteria
     seed: int
+    part: Part | None
     rate: int
-    first_step: int
+    beginning: Beginning
     due: float  # when the last drone's own plan ends
     guidance: Guidance
     monitor: Monitor
+    denials: Floats
+
+    @property
+    def first_step(self) -> int:
+        return self.beginning.step
+
+    def steps_until(self, after_due: float) -> int:
+        return math.ceil((self.due + after_due) * self.rate) - self.first_step
 
 
-def set_up(scenario: Scenario, given: Plan | Show, seed: int | None = None) -> Setup:
-    show = as_judged(scenario, given)
-    plan, criteria = show.trajectories, show.criteria
-    assert criteria
-    world, rate = scenario.world, scenario.simulation.rate
-    if seed is None:
-        seed = scenario.disturbance_seed
-    guidance = make_guidance(plan, world.start_jitter, seed)
-    first_step = math.floor(min(0.0, guidance.lateness.min()) * rate)
-    due = plan.end + max(0.0, float(guidance.lateness.max()))
-    check_length(due - first_step / rate)
-    # A drone cannot be nearer its target than it can tell.
-    fix = world.positioning
-    doubt = 4 * math.hypot(fix.noise, fix.drift) * max(1.0, fix.vertical_ratio)
+def set_up(
+    scenario: Scenario, show: Show, seed: int | None = None, part: Part | None = None
+) -> Setup:
+    """With `part`, only those drones of the show fly, just as they would among the others."""
+    criteria, flown, ground = criteria_for(scenario, show), show.trajectories, ground_of(show)
+    world, rate, count = scenario.world, scenario.simulation.rate, len(flown.names)
+    seed = scenario.disturbance_seed if seed is None else seed
+    drones = np.array(part.drones, np.int64) if part else np.arange(count)
+    lateness = np.zeros(count)
+    if world.start_jitter:
+        lateness = world.start_jitter * Draws(seed, count, world.redraws).fixed(CLOCKS)
+    beginning = beginning_of(flown, ground, drones, lateness, rate)
+    due = flown.end + max(0.0, float(lateness.max()))
+    check_length(due - beginning.step / rate)
+    guidance = make_guidance(beginning.curves, ground, drones, lateness[drones])
     monitor = Monitor(
-        len(plan.starts),
-        criteria.r_col,
-        names=plan.names,
-        vertical_stretch=criteria.vertical_stretch,
+        len(drones),
+        **dict(criteria),
+        names=[flown.names[k] for k in drones.tolist()],
         span=scenario.vehicle.span,
-        targets=plan.targets,
+        ground=ground.floor,
+        targets=flown.targets[drones],
         due=due,
-        tolerance=scenario.simulation.arrival_tolerance
-        or default_tolerance(criteria.r_col) + doubt,
+        tolerance=_arrival_tolerance(scenario, criteria.r_col),
     )
-    return Setup(scenario, seed, rate, first_step, due, guidance, monitor)
+    denials = make_denials(len(drones))
+    return Setup(scenario, criteria, seed, part, rate, beginning, due, guidance, monitor, denials)
+
+
+def _arrival_tolerance(scenario: Scenario, r_col: float) -> float:
+    """A drone cannot be nearer its target than it can tell."""
+    fix = scenario.world.positioning
+    doubt = 4 * math.hypot(fix.noise, fix.drift) * max(1.0, fix.vertical_ratio)
+    return scenario.simulation.arrival_tolerance or default_tolerance(r_col) + doubt

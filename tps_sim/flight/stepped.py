@@ -1,61 +1,97 @@
 """A flight stepped from Python: any controller in any engine."""
 
-import math
-
 import numpy as np
 
 from tps_sim.common.arrays import Floats, Reference
+from tps_sim.controllers.compiled import GROUND, THRUST_DENIED, TILT_DENIED, compiled_parts, is_compiled
 from tps_sim.controllers.protocol import Controller
 from tps_sim.envs.aviary import AviaryEngine
 from tps_sim.envs.swarm import SwarmEnv
 from tps_sim.errors import InputError
-from tps_sim.flight.guidance import cut_motors, guide
+from tps_sim.flight.ground import ON_GROUND
+from tps_sim.flight.guidance import guide
+from tps_sim.flight.saturation import note_denials
 from tps_sim.flight.setup import Engine, Setup
+from tps_sim.kernels.columns import columns
+from tps_sim.model.state import COLUMNS, POSITION, QUATERNION
+from tps_sim.model.vehicle import RPM
+from tps_sim.monitoring.samples import PLANNED, Samples
+
+FULL_THRUST = 0.95  # of the most; a custom controller that commands this has run out
 
 
-class SteppedFlight:
+class PythonStepper:
     def __init__(self, setup: Setup, controller: Controller, engine: Engine) -> None:
-        scenario, starts = setup.scenario, setup.guidance.starts
-        self._setup, self._step = setup, setup.first_step
-        self._controller = controller
-        self._env: SwarmEnv | AviaryEngine
-        if engine == "aviary":
-            physics = scenario.simulation.aviary_physics or "pyb"
-            stops = setup.guidance.curves.coefficients[:, 0]
-            self._env = AviaryEngine(starts, stops, scenario.world, physics, setup.rate)
-        else:
-            self._env = SwarmEnv(
-                starts, scenario.vehicle, scenario.world, pyb_freq=setup.rate, engine=engine
-            )
+        self._setup, self._controller, n = setup, controller, len(setup.beginning.starts)
+        self._env = _aviary(setup) if engine == "aviary" else _swarm(setup, engine)
         self._observation = self._env.reset(seed=setup.seed)[0]
-        self._lately = self._look()
+        self._seen = columns(np.zeros((n, COLUMNS)))  # laid out as in a fused flight
+        self._ground = getattr(self._env, "ground", columns(np.zeros(n)))
+        # Of a custom controller's memory, there are only the columns that are filled in here.
+        self._memory = columns(np.zeros((n, max(GROUND, THRUST_DENIED, TILT_DENIED) + 1)))
+        if is_compiled(controller):
+            self._memory = compiled_parts(controller)[1]
 
-    def advance(self, steps: int) -> None:
-        guidance, n = self._setup.guidance, len(self._observation)
-        for _ in range(steps):
-            setpoint = Reference(*(part.copy() for part in guidance.setpoint))  # it may keep them
-            rpm = np.array(self._controller.compute(self._observation, setpoint), float, order="C")
-            if rpm.shape != (n, 4):
-                raise InputError(
-                    f"the controller must return RPMs of shape ({n}, 4), not {rpm.shape}"
-                )
-            cut_motors(guidance.resting, rpm, 0, n)
-            self._observation = self._env.step(rpm)[0]
-            self._step += 1
-            self._lately = min(self._lately, self._look())
-
-    def poses(self) -> tuple[Floats, Floats]:
-        return self._env.pos, self._env.quat
-
-    def take_lately(self) -> tuple[float, tuple[int, int]]:
-        found, self._lately = self._lately, (math.inf, (-1, -1))
-        return found
+    def fill(self, samples: Samples, first: int) -> None:
+        setup, env = self._setup, self._env
+        for k, sample in enumerate(samples.table):
+            step = setup.first_step + first + k
+            if first + k:
+                self._observation = env.step(self._command((step - 1) / setup.rate))[0]
+            samples.times[k] = t = step / setup.rate
+            sample[:, POSITION:QUATERNION], sample[:, QUATERNION:PLANNED] = env.pos, env.quat
+            self._seen[:] = self._observation
+            guide(setup.guidance, env.pos, self._seen, self._ground, t, sample, 0, len(sample))
 
     def close(self) -> None:
         self._env.close()
 
-    def _look(self) -> tuple[float, tuple[int, int]]:
-        setup, t = self._setup, self._step / self._setup.rate
-        position = self._env.pos
-        guide(setup.guidance, position, self._observation, t, 0, len(position))
-        return setup.monitor.observe(t, position, setup.guidance.planned, self._env.quat)
+    def _command(self, t: float) -> Floats:
+        guidance, memory, n = self._setup.guidance, self._memory, len(self._memory)
+        memory[:, GROUND] = self._ground
+        setpoint = Reference(*(part.copy() for part in guidance.setpoint))  # it may keep them
+        rpm = np.array(self._controller.compute(self._observation, setpoint), float, order="C")
+        if rpm.shape != (n, 4):
+            raise InputError(f"the controller must return RPMs of shape ({n}, 4), not {rpm.shape}")
+        rpm[guidance.resting] = 0.0
+        if not is_compiled(self._controller):
+            top = self._setup.scenario.vehicle.max_rotor_speed / RPM
+            memory[:, THRUST_DENIED] = (rpm.clip(0, top) ** 2).sum(axis=1) >= FULL_THRUST * 4 * top**2
+        note_denials(self._setup.denials, memory, guidance.resting, t, 0, n)
+        return rpm
+
+
+def _swarm(setup: Setup, engine: Engine) -> SwarmEnv:
+    assert engine != "aviary"
+    return SwarmEnv(
+        setup.beginning.starts,
+        setup.scenario.vehicle,
+        setup.scenario.world,
+        pyb_freq=setup.rate,
+        engine=engine,
+        initial_velocities=setup.beginning.velocities,
+        obstacles=setup.criteria.obstacles,
+        ground=setup.beginning.ground,
+        floor=setup.guidance.ground.floor,
+    )
+
+
+def _aviary(setup: Setup) -> AviaryEngine:
+    if len(setup.guidance.ground.pads):
+        raise InputError(
+            "the aviary's ground is level, at z = 0, and this show's pads are not; "
+            "use --engine pybullet"
+        )
+    scenario, beginning = setup.scenario, setup.beginning
+    stops = beginning.curves.coefficients[:, 0].copy()
+    stops[stops[:, 2] <= ON_GROUND, 2] = 0.0
+    physics = scenario.simulation.aviary_physics or "pyb"
+    return AviaryEngine(
+        beginning.starts,
+        stops,
+        scenario.world,
+        physics,
+        setup.rate,
+        setup.criteria.obstacles,
+        beginning.velocities,
+    )

@@ -13,5 +13,5 @@ def fly_trial(scenario: Scenario, show: Show, engine: Engine, seed: int) -> Find
     """What `fly` finds with `world.seed` set to `seed`."""
     setup = set_up(scenario, show, seed)
     with closing(take_off(setup, engine)) as flight:
-        fly_out(setup, flight, max(1, 2_000_000 // len(scenario.starts)))
+        fly_out(setup, flight)
     return setup.monitor.findings()

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tps_sim.common.arrays import Floats
+from tps_sim.common.arrays import Floats, Ints
 from tps_sim.kernels.jit import inlined, kernel
-from tps_sim.kernels.vectors import Vec, load, norm2, rows, store, sub
-from tps_sim.model.state import QUATERNION
+from tps_sim.kernels.vectors import Vec, load, norm2, store, sub
+from tps_sim.model.state import POSITION, QUATERNION
+from tps_sim.monitoring.samples import FAR, GROUND, PLANNED, Samples
 
 # Columns of the record. WORST is the squared tracking error; DWELL, the seconds at the target.
-LAST, TIME, WORST, AIRBORNE, DWELL, FATE, FATE_TIME = 0, 3, 4, 5, 6, 7, 8
-WELL, DIVERGED, CRASHED = 0.0, 1.0, 2.0
+LAST, WORST, WORST_TIME, AIRBORNE, DWELL, MISHAP, MISHAP_TIME, COLUMNS = 0, 3, 4, 5, 6, 7, 8, 9
+NONE, DIVERGED, CRASHED = 0.0, 1.0, 2.0
 
-FAR = 1e7  # m from the origin
 CRASH_SPEED = 2.0  # m/s
 DWELL_TIME = 0.5  # s within the tolerance of its target that make a drone arrived
 WANDERED = 4.0  # tolerances from its target at the end that undo an arrival
@@ -24,10 +24,9 @@ class Health(NamedTuple):
     """Without a span the ground is not judged, and without targets arrival is not.
 
     Attributes:
-        record: (n, 9).
+        record: (n, COLUMNS).
         targets: (n, 3), or (0, 3).
         due: When the plan ends.
-        ground: The z of a drone that stands on the ground.
     """
 
     record: Floats
@@ -35,59 +34,62 @@ class Health(NamedTuple):
     due: float
     tolerance: float
     span: float
-    ground: float
 
 
 def make_health(
-    count: int, targets: Floats | None, due: float, tolerance: float, span: float, ground: float
+    count: int, targets: Floats | None, due: float, tolerance: float, span: float
 ) -> Health:
-    record = np.zeros((count, 9))
-    record[:, LAST : TIME + 1] = np.nan
+    record = np.zeros((count, COLUMNS))
+    record[:, LAST:WORST] = np.nan
     goals = np.empty((0, 3)) if targets is None else np.array(targets, float, order="C")
-    return Health(record, goals, float(due), float(tolerance), float(span), float(ground))
+    return Health(record, goals, float(due), float(tolerance), float(span))
 
 
-def unarrived(health: Health) -> np.ndarray:
+def unarrived(health: Health) -> Ints:
     """Indices of the drones that are still flying but have not arrived."""
     record = health.record
     if not len(health.targets):
         return np.empty(0, int)
-    miss = np.linalg.norm(record[:, LAST:TIME] - health.targets, axis=1)
-    there = (record[:, DWELL] >= DWELL_TIME) & (miss <= WANDERED * health.tolerance)
-    return np.flatnonzero(~there & (record[:, FATE] == WELL))
+    miss = ((record[:, LAST:WORST] - health.targets) ** 2).sum(axis=1)
+    there = (record[:, DWELL] >= DWELL_TIME) & (miss <= (WANDERED * health.tolerance) ** 2)
+    return (~there & (record[:, MISHAP] == NONE)).nonzero()[0]
 
 
 @kernel
-def examine(h: Health, state: Floats, reference: Floats, t: float, begin: int, end: int) -> None:
-    """Take in positions and quaternions, (n, 7 or more), and references, (n, 3) or (0, 3)."""
+def examine(h: Health, samples: Samples, since: float) -> None:
+    """Take in the samples. `since` is the time of the one before them, or NaN."""
     record = h.record
-    for i in rows(begin, end):
-        position, fate = load(state, i, 0), WELL
-        dt = t - record[i, TIME]
-        if not norm2(position) < FAR**2:
-            fate = DIVERGED
-        else:
-            should_fly = False
-            if len(reference):
-                error = norm2(sub(position, load(reference, i, 0)))
-                record[i, WORST] = max(record[i, WORST], error)
-                should_fly = reference[i, 2] - h.ground > h.tolerance + h.span
-            height = position[2] - h.ground
-            if height > h.span:
-                record[i, AIRBORNE] = 1.0
-            elif h.span > 0.0:
-                upright = 1.0 - 2.0 * (state[i, QUATERNION] ** 2 + state[i, QUATERNION + 1] ** 2)
-                travel = sub(position, load(record, i, LAST))
-                forced_down = should_fly and record[i, AIRBORNE] > 0.0
-                if _crashed(height / h.span, upright, travel, dt, forced_down):
-                    fate = CRASHED
-            if len(h.targets) and t > h.due - DWELL_TIME and record[i, DWELL] < DWELL_TIME:
-                near = norm2(sub(position, load(h.targets, i, 0))) <= h.tolerance**2
-                record[i, DWELL] = record[i, DWELL] + dt if near and dt > 0.0 else 0.0
-        if fate != WELL and record[i, FATE] == WELL:
-            record[i, FATE], record[i, FATE_TIME] = fate, t
-        store(record, i, LAST, position)
-        record[i, TIME] = t
+    for k in range(len(samples.times)):
+        t, drones = samples.times[k], samples.table[k]
+        arriving = len(h.targets) > 0 and t > h.due - DWELL_TIME
+        for i in range(len(record)):
+            position, mishap = load(drones, i, POSITION), DIVERGED
+            if norm2(position) < FAR**2:
+                error = norm2(sub(position, load(drones, i, PLANNED)))
+                if error > record[i, WORST]:
+                    record[i, WORST], record[i, WORST_TIME] = error, t
+                mishap = CRASHED if _hit_the_ground(h, drones, i, t - since) else NONE
+                if arriving and record[i, DWELL] < DWELL_TIME:
+                    near = norm2(sub(position, load(h.targets, i, 0))) <= h.tolerance**2
+                    record[i, DWELL] = record[i, DWELL] + (t - since) if near and t > since else 0.0
+            if mishap != NONE and record[i, MISHAP] == NONE:
+                record[i, MISHAP], record[i, MISHAP_TIME] = mishap, t
+            store(record, i, LAST, position)
+        since = t
+
+
+@inlined
+def _hit_the_ground(h: Health, drones: Floats, i: int, dt: float) -> bool:
+    height = drones[i, POSITION + 2] - drones[i, GROUND]
+    if height > h.span:
+        h.record[i, AIRBORNE] = 1.0
+    if height > h.span or h.span == 0.0:
+        return False
+    should_fly = drones[i, PLANNED + 2] - drones[i, GROUND] > h.tolerance + h.span
+    upright = 1.0 - 2.0 * (drones[i, QUATERNION] ** 2 + drones[i, QUATERNION + 1] ** 2)
+    travel = sub(load(drones, i, POSITION), load(h.record, i, LAST))
+    forced_down = should_fly and h.record[i, AIRBORNE] > 0.0
+    return _crashed(height / h.span, upright, travel, dt, forced_down)
 
 
 @inlined

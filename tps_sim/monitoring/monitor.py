@@ -1,54 +1,28 @@
-"""Separations and each drone's fate, turned into a verdict."""
+"""Separations, limits and each drone's mishaps, turned into a verdict."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tps_sim.common.arrays import Floats
+from tps_sim.common.arrays import Floats, Ints
 from tps_sim.common.text import default_names
+from tps_sim.common.validation import validated
 from tps_sim.errors import InputError
-from tps_sim.kernels.columns import columns
-from tps_sim.kernels.jit import allocating
-from tps_sim.model.findings import Encounter, Findings, Loss, Stretched, Violation, verdict_of
+from tps_sim.model.criteria import Criteria
+from tps_sim.model.findings import Breach, Findings, Loss, LossCause, Stretched, Violation, verdict_of
+from tps_sim.model.settings.obstacles import Obstacle
+from tps_sim.model.settings.rules import Airspace, NearGround
 from tps_sim.monitoring import health
-from tps_sim.monitoring.health import Health, examine, make_health, unarrived
-from tps_sim.monitoring.separation import (
-    ENTER,
-    LEAST,
-    LEAVE,
-    OVERALL,
-    TOUCHED,
-    WHEN,
-    Separation,
-    make_separation,
-    measure,
-    note_nearest,
-    take_lately,
-)
+from tps_sim.monitoring.pairs import PairWatch
+from tps_sim.model.state import POSITION, QUATERNION
+from tps_sim.monitoring.samples import GROUND, PLANNED, Samples
+from tps_sim.monitoring.separation import FIRST, LEAST, SECOND
+from tps_sim.monitoring.surroundings import AirspaceWatch, ObstacleWatch
 
-MOST_ENCOUNTERS = 20
-TOUCH = 1.05  # spans; a little over 1, because PyBullet parts drones as soon as they touch
-
-
-class Watch(NamedTuple):
-    """A monitor's state, as compiled loops take it. `stretched` may be of no drones."""
-
-    plain: Separation
-    stretched: Separation
-    health: Health
-
-
-@allocating
-def measure_both(
-    watch: Watch, pairs: tuple[Floats, Floats], state: Floats, t: float
-) -> tuple[Floats, Floats]:
-    plain = measure(watch.plain, pairs[0], state, t)
-    if len(watch.stretched.previous):
-        return plain, measure(watch.stretched, pairs[1], state, t)
-    return plain, pairs[1]
+TOUCH = 1.05  # spans; a little over 1, because PyBullet parts bodies as soon as they touch
 
 
 def default_tolerance(r_col: float) -> float:
@@ -57,15 +31,19 @@ def default_tolerance(r_col: float) -> float:
 
 
 class Monitor:
-    """Watches true positions against R_col, between samples too.
+    """Watches true positions against R_col and every other limit, between samples too.
 
     Args:
         count: The number of drones.
         r_col: A pair this close or closer is a violation.
         names: By default "d0", "d1", and so on.
-        vertical_stretch: Above 1, separations are also reported with heights divided by it.
-        span: The vehicle's width. If given, drones that touch or hit the ground are lost.
-        ground: The z of a drone that stands on the ground.
+        vertical_stretch: A pair within R_col with heights divided by this is a breach.
+        near_ground: As in a scenario: a smaller radius for a pair with a drone below a height.
+        max_tracking_error: A drone farther than this from its reference is a breach.
+        airspace: As in a scenario. A drone more than its tolerance outside is a breach.
+        obstacles: As in a scenario. A drone within R_col / 2 of one is a breach.
+        span: The vehicle's width. If given, drones that touch anything or crash are lost.
+        ground: The z of a drone that stands on the ground, or one for each drone.
         targets: (n, 3). If given, a drone that is not there from `due` on is lost.
         due: When the drones should have arrived.
         tolerance: How near its target a drone has arrived; by default R_col / 2, at most 0.5 m.
@@ -78,8 +56,12 @@ class Monitor:
         *,
         names: Sequence[str] | None = None,
         vertical_stretch: float = 1.0,
+        near_ground: NearGround | dict[str, float] | None = None,
+        max_tracking_error: float | None = None,
+        airspace: Airspace | dict[str, Any] | None = None,
+        obstacles: Sequence[Obstacle | dict[str, Any]] = (),
         span: float = 0.0,
-        ground: float = 0.0,
+        ground: float | Floats = 0.0,
         targets: Floats | None = None,
         due: float = 0.0,
         tolerance: float | None = None,
@@ -91,17 +73,37 @@ class Monitor:
         self._names = default_names(count) if names is None else list(names)
         if len(self._names) != count or (targets is not None and np.shape(targets) != (count, 3)):
             raise InputError(f"names and targets must be given for each of the {count} drones")
-        plain, pairs = make_separation(count, r_col, TOUCH * span, 2 * r_col, 1.0)
-        stretched, stretched_pairs = make_separation(
-            count if vertical_stretch > 1 else 0, r_col, 0.0, r_col, 1 / vertical_stretch
+        limits = {"near_ground": near_ground, "max_tracking_error": max_tracking_error}
+        places = {"airspace": airspace, "obstacles": obstacles}
+        self._criteria = validated(Criteria, {"r_col": r_col, **limits, **places})
+        self._stretch, self._ground = vertical_stretch, ground
+        self._health = health.make_health(
+            count, targets, due, tolerance or default_tolerance(r_col), span
         )
-        fates = make_health(
-            count, targets, due, tolerance or default_tolerance(r_col), span, ground
-        )
-        self._watch, self._pairs = Watch(plain, stretched, fates), (pairs, stretched_pairs)
-        self._stretch = vertical_stretch
-        self._state = columns(np.zeros((count, 7)))
-        self._began, self._tracked = math.nan, False
+        self._watch_pairs(TOUCH * span)
+        self._watch_surroundings(span)
+        self._began = self._now = math.nan
+        self._tracked = False
+
+    def _watch_pairs(self, touch: float) -> None:
+        names, r_col, near = self._names, self._criteria.r_col, self._criteria.near_ground
+        height = near.height if near else None
+        self._near_ground = PairWatch(names, near.r_col, touch=touch) if near else None
+        self._in_the_air = PairWatch(names, r_col, touch=touch, watched=2 * r_col, height=height)
+        self._stretched = None
+        if self._stretch > 1:
+            self._stretched = PairWatch(names, r_col, stretch=self._stretch, height=height)
+
+    def _watch_surroundings(self, span: float) -> None:
+        names, criteria = self._names, self._criteria
+        self._airspace = self._obstacles = None
+        if criteria.airspace:
+            ground = float(np.min(self._ground)) if span else -math.inf
+            tolerance = criteria.airspace_tolerance
+            self._airspace = AirspaceWatch(names, criteria.airspace, tolerance, ground)
+        if criteria.obstacles:
+            reach, touch = criteria.r_col / 2, TOUCH * span / 2
+            self._obstacles = ObstacleWatch(names, criteria.obstacles, reach, touch)
 
     def observe(
         self,
@@ -112,135 +114,139 @@ class Monitor:
     ) -> tuple[float, tuple[int, int]]:
         """Take in a sample. Returns the least distance since the one before, and whose it was.
 
+        With `near_ground`, that is of pairs in the air.
+
         Args:
             t: Later than the last sample's.
             position: (n, 3), true positions.
             reference: (n, 3), where the drones should be, for tracking errors.
             quaternion: (n, 4), xyzw, to catch a drone that tips over.
         """
-        state, n = self._state, len(self._state)
-        planned = np.empty((0, 3)) if reference is None else np.ascontiguousarray(reference, float)
-        if np.shape(position) != (n, 3) or (reference is not None and planned.shape != (n, 3)):
+        n = len(self._names)
+        if np.shape(position) != (n, 3) or (reference is not None and np.shape(reference) != (n, 3)):
             raise InputError(f"positions and references must have the shape ({n}, 3)")
         if not math.isfinite(t) or t <= self._now:
             raise InputError(
                 f"time must increase from sample to sample, but {t} follows {self._now}"
             )
-        state[:, :3] = position
-        if quaternion is not None:
-            state[:, 3:] = quaternion
+        if reference is None and self._criteria.max_tracking_error:
+            raise InputError("max_tracking_error needs a reference with every sample")
+        sample = Samples.empty(1, n)
+        drones, sample.times[0] = sample.table[0], t
+        drones[:, POSITION:QUATERNION], drones[:, GROUND] = position, self._ground
+        drones[:, QUATERNION:PLANNED] = 0.0 if quaternion is None else quaternion
+        drones[:, PLANNED:GROUND] = np.nan if reference is None else reference
+        closest = self.observe_samples(sample, tracked=reference is not None)[0]
+        return math.sqrt(closest[LEAST]), (int(closest[FIRST]), int(closest[SECOND]))
+
+    def observe_samples(self, samples: Samples, tracked: bool = True) -> Floats:
+        """`observe`, for a flight's own samples. Returns what `PairWatch.observe` does."""
+        health.examine(self._health, samples, self._now)
+        for watch in (self._near_ground, self._stretched, self._airspace, self._obstacles):
+            if watch:
+                watch.observe(samples)
         if math.isnan(self._began):
-            self._began = t
-        self._tracked |= reference is not None
-        examine(self._watch.health, state, planned, float(t), 0, n)
-        self._pairs = measure_both(self._watch, self._pairs, state, float(t))
-        distance, first, second = take_lately(self._watch.plain)
-        return distance, (first, second)
+            self._began = float(samples.times[0])
+        self._now, self._tracked = float(samples.times[-1]), self._tracked or tracked
+        return self._in_the_air.observe(samples)
 
     @property
     def min_separation(self) -> float:
         """So far; infinite without a pair."""
-        return math.sqrt(self._watch.plain.closest[OVERALL, LEAST])
+        return self._in_the_air.least
+
+    @property
+    def violated(self) -> bool:
+        """Whether a pair was within its radius between the last sample and the one before."""
+        watches = filter(None, (self._in_the_air, self._near_ground))
+        return any(watch.latest <= watch.r_col for watch in watches)
+
+    def unarrived(self) -> Ints:
+        """The drones that are still flying, but have not arrived."""
+        return health.unarrived(self._health)
 
     def findings(self) -> Findings:
         """The verdict and its evidence, from the samples so far."""
         if math.isnan(self._began):
             raise InputError("the monitor has seen no sample, so it has no verdict")
-        plain, pairs = self._watch.plain, _closest_first(self._pairs[0])
-        closest = self._closest(plain)
-        violations = [
-            Violation(**dict(self._encounter(row)), start=row[ENTER], end=row[LEAVE])
-            for row in pairs[pairs[:, LEAST] <= plain.r_col**2]
+        closest, violations, lost = self._in_the_air.closest(), self._violations(), self._losses()
+        errors = np.sqrt(self._health.record[:, health.WORST])
+        stretched, intrusions = self._stretch_findings()
+        breaches = [
+            *intrusions,
+            *(self._airspace.breaches() if self._airspace else []),
+            *(self._obstacles.breaches() if self._obstacles else []),
+            *self._tracking_breaches(errors),
         ]
-        lost = self._losses(pairs)
-        errors = np.sqrt(self._watch.health.record[:, health.WORST])
         return Findings(
-            verdict=verdict_of(lost, violations),
+            verdict=verdict_of(lost, violations, breaches),
             drones=len(self._names),
             duration=self._now - self._began,
-            r_col=plain.r_col,
+            r_col=self._criteria.r_col,
             min_separation=closest and closest.min_separation,
             closest_pair=closest and closest.pair,
             closest_names=closest and closest.names,
             closest_time=closest and closest.time,
             violations=violations,
-            encounters=self._encounters() or ([closest] if closest else []),
+            encounters=self._in_the_air.encounters(),
             lost=lost,
             max_tracking_error=errors.max() if self._tracked else None,
             tracking_errors=errors.tolist() if self._tracked else None,
-            stretched=self._stretched() if self._stretch > 1 else None,
+            stretched=stretched,
+            breaches=breaches,
+            near_ground=self._criteria.near_ground,
+            closest_near_ground=self._near_ground and self._near_ground.closest(),
+            min_obstacle_distance=self._obstacles and self._obstacles.margin,
+            min_airspace_margin=self._airspace and self._airspace.margin,
         )
 
-    @property
-    def _now(self) -> float:
-        return float(self._watch.health.record[0, health.TIME])
+    def _violations(self) -> list[Violation]:
+        """One a pair, closest first. A pair that broke both radii is listed for R_col."""
+        found = {each.pair: each for each in self._in_the_air.violations()}
+        for each in self._near_ground.violations() if self._near_ground else []:
+            found.setdefault(each.pair, each.model_copy(update={"near_ground": True}))
+        return sorted(found.values(), key=lambda each: each.min_separation)
 
-    def _encounter(self, row: Floats) -> Encounter:
-        first, second = int(row[0]), int(row[1])
-        return Encounter(
-            pair=(first, second),
-            names=(self._names[first], self._names[second]),
-            min_separation=math.sqrt(row[LEAST]),
-            time=row[WHEN],
-        )
-
-    def _closest(self, separation: Separation) -> Encounter | None:
-        row = separation.closest[OVERALL]
-        return self._encounter(row) if row[LEAST] < math.inf else None
-
-    def _encounters(self) -> list[Encounter]:
-        """Each drone's closest approach, if it is within twice R_col."""
-        plain = self._watch.plain
-        note_nearest(plain, self._pairs[0])
-        rows = plain.nearest[plain.nearest[:, LEAST] <= plain.watched**2]
-        rows = _closest_first(rows[np.unique(rows[:, :2], axis=0, return_index=True)[1]])
-        return [self._encounter(row) for row in rows[:MOST_ENCOUNTERS]]
-
-    def _stretched(self) -> Stretched:
-        separation = self._watch.stretched
-        return Stretched(
-            vertical_stretch=self._stretch,
-            closest=self._closest(separation),
-            intrusions=(self._pairs[1][:, LEAST] <= separation.r_col**2).sum(),
-        )
-
-    def _losses(self, pairs: Floats) -> list[Loss]:
-        """Each lost drone's first mishap."""
-        fates = self._watch.health
-        fate, when = fates.record[:, health.FATE], fates.record[:, health.FATE_TIME]
-        events = [
-            *((when[k], k, "diverged") for k in np.flatnonzero(fate == health.DIVERGED)),
-            *((when[k], k, "crashed") for k in np.flatnonzero(fate == health.CRASHED)),
-            *((self._now, k, "stranded") for k in unarrived(fates)),
-            *(
-                (row[TOUCHED], k, "collided")
-                for row in pairs[np.isfinite(pairs[:, TOUCHED])]
-                for k in row[:2]
-            ),
-        ]
-        losses: dict[int, Loss] = {}
-        for time, k, cause in sorted(events):
-            drone = int(k)
-            losses.setdefault(
-                drone, Loss(drone=drone, name=self._names[drone], cause=cause, time=time)
+    def _stretch_findings(self) -> tuple[Stretched | None, list[Breach]]:
+        if not self._stretched:
+            return None, []
+        breaches = [
+            Breach(
+                kind="stretch",
+                drones=each.pair,
+                names=each.names,
+                time=each.time,
+                amount=self._criteria.r_col - each.min_separation,
             )
+            for each in self._stretched.violations()
+        ]
+        closest = self._stretched.closest()
+        found = Stretched(vertical_stretch=self._stretch, closest=closest, intrusions=len(breaches))
+        return found, breaches
+
+    def _tracking_breaches(self, errors: Floats) -> Iterator[Breach]:
+        if limit := self._criteria.max_tracking_error:
+            for k in np.argsort(-errors, kind="stable")[: (errors > limit).sum()].tolist():
+                time, amount = self._health.record[k, health.WORST_TIME], errors[k] - limit
+                names = (self._names[k],)
+                yield Breach(kind="tracking", drones=(k,), names=names, time=time, amount=amount)
+
+    def _losses(self) -> list[Loss]:
+        """Each lost drone's first mishap."""
+        losses: dict[int, Loss] = {}
+        for time, k, cause, detail in sorted(self._mishaps()):
+            if k not in losses:
+                losses[k] = Loss(drone=k, name=self._names[k], cause=cause, time=time, detail=detail)
         return list(losses.values())
 
-
-class Lent:
-    """A monitor's insides, for a compiled loop that takes the samples after the first."""
-
-    def __init__(self, monitor: Monitor) -> None:
-        self._monitor, self.watch = monitor, monitor._watch
-
-    @property
-    def pairs(self) -> tuple[Floats, Floats]:
-        return self._monitor._pairs
-
-    @pairs.setter
-    def pairs(self, pairs: tuple[Floats, Floats]) -> None:
-        self._monitor._pairs = pairs
-
-
-def _closest_first(rows: Floats) -> Floats:
-    return rows[np.argsort(rows[:, LEAST], kind="stable")]
+    def _mishaps(self) -> Iterator[tuple[float, int, LossCause, str]]:
+        record = self._health.record
+        for k in record[:, health.MISHAP].nonzero()[0].tolist():
+            crashed = record[k, health.MISHAP] == health.CRASHED
+            yield record[k, health.MISHAP_TIME], k, "crashed" if crashed else "diverged", ""
+        for k in self.unarrived().tolist():
+            yield self._now, k, "stranded", ""
+        for time, k in (self._near_ground or self._in_the_air).touches():
+            yield time, k, "collided", ""
+        for time, k, obstacle in self._obstacles.touches() if self._obstacles else []:
+            yield time, k, "collided", obstacle

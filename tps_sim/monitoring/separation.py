@@ -2,6 +2,9 @@
 
 Only listed pairs are measured. The list is made anew before an unlisted pair could be closer than
 the closest listed one, or within `watched`; so the results are those of measuring all pairs.
+
+With a `height`, a pair counts only while neither drone is below it. Without one, that code is not
+compiled.
 """
 
 import math
@@ -9,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tps_sim.common.arrays import Floats
-from tps_sim.kernels.jit import allocating, kernel
+from tps_sim.common.arrays import Bools, Floats, Ints
+from tps_sim.kernels.jit import allocating, inlined, kernel
 from tps_sim.kernels.neighbours import copy_points, deformation, pairs_within
-from tps_sim.kernels.vectors import Vec, dot, load, nearest_to_origin, norm2, sub, times
+from tps_sim.kernels.vectors import Vec, advance, dot, load, nearest_to_origin, norm2, scale, store, sub, times
+from tps_sim.monitoring.samples import FAR, Samples
 
 # Columns of a row about a pair. LEAST is a squared distance; ENTER and LEAVE refer to R_col.
 FIRST, SECOND, LEAST, WHEN, ENTER, LEAVE, TOUCHED, COLUMNS = range(8)
-OVERALL, LATELY = 0, 1  # rows of `closest`
 # Of `marks`: the last sample, the least gap then, the list's reach, and how much is used up.
 TIME, GAP, REACH, MOVED = range(4)
 SLACK = 0.3  # of the reach that a list needs; it trades pairs measured against lists made
@@ -27,8 +30,8 @@ class Separation(NamedTuple):
 
     Attributes:
         previous: (n, 3), the last sample.
-        anchors: (n, 3), the positions when the pairs were listed.
-        closest: (2, 7), the closest pair OVERALL, and LATELY: since `take_lately`.
+        anchors: (n, 3), the positions when the pairs were listed; NaN for a drone left out.
+        counted: (n,), the drones that are high enough to count in this step.
         nearest: (n, 7), each drone's closest pair among those that have left the list.
         marks: TIME, GAP, REACH and MOVED.
         touch: Closer than this, two drones touch. A pair within it or R_col stays listed.
@@ -37,7 +40,7 @@ class Separation(NamedTuple):
 
     previous: Floats
     anchors: Floats
-    closest: Floats
+    counted: Bools
     nearest: Floats
     marks: Floats
     r_col: float
@@ -49,12 +52,11 @@ class Separation(NamedTuple):
 def make_separation(
     count: int, r_col: float, touch: float, watched: float, squash: float
 ) -> tuple[Separation, Floats]:
-    nobody = [-1, -1, np.inf, np.nan, np.nan, np.nan, np.nan]
     separation = Separation(
         np.zeros((count, 3)),
         np.zeros((count, 3)),
-        np.tile(nobody, (2, 1)),
-        np.tile(nobody, (count, 1)),
+        np.full(count, True),
+        np.full((count, COLUMNS), np.inf),
         np.array([np.nan, np.inf, 0.0, 0.0]),
         float(r_col),
         float(touch),
@@ -64,60 +66,117 @@ def make_separation(
     return separation, np.empty((0, COLUMNS))
 
 
-@kernel
-def take_lately(s: Separation) -> tuple[float, int, int]:
-    """The least distance since the last call, and whose it was."""
-    closest = s.closest
-    found = math.sqrt(closest[LATELY, LEAST]), int(closest[LATELY, 0]), int(closest[LATELY, 1])
-    closest[LATELY, FIRST], closest[LATELY, SECOND], closest[LATELY, LEAST] = -1, -1, math.inf
-    return found
-
-
 @allocating
-def measure(s: Separation, pairs: Floats, points: Floats, t: float) -> Floats:
-    """Take in the positions at time t. Returns the pairs to pass next time."""
-    if not _list_holds(s, points, t):
-        pairs = _listed_anew(s, pairs, points)
-    _measure_listed(s, pairs, points, t)
-    return pairs
+def measure(
+    s: Separation, pairs: Floats, samples: Samples, column: int, height: float | None, out: Floats
+) -> Floats:
+    """Take in the points that begin at `column`. Returns the pairs to pass next time.
+
+    `out` is (k, 4), and gets the closest pair of each step, from FIRST to WHEN.
+    """
+    k, listed_for = 0, -1
+    while True:
+        k = _measure_while_listed(s, pairs, samples, column, height, out, k, listed_for)
+        if k == len(out):
+            return pairs
+        pairs, listed_for = _listed_anew(s, pairs, samples.table[k, :, column:]), k
 
 
 @kernel
-def _list_holds(s: Separation, points: Floats, t: float) -> bool:
-    marks = s.marks
+def _measure_while_listed(
+    s: Separation,
+    pairs: Floats,
+    samples: Samples,
+    column: int,
+    height: float | None,
+    out: Floats,
+    begin: int,
+    listed_for: int,
+) -> int:
+    """Returns the first sample that it could not take in."""
+    for k in range(begin, len(out)):
+        points, t = samples.table[k, :, column:], samples.times[k]
+        if k != listed_for and not _list_holds(s, points, t, height):
+            return k
+        out[k, FIRST], out[k, SECOND], out[k, LEAST], out[k, WHEN] = _measure_listed(
+            s, pairs, points, t, height
+        )
+    return len(out)
+
+
+@inlined
+def _list_holds(s: Separation, points: Floats, t: float, height: float | None) -> bool:
+    marks, count = s.marks, len(s.previous)
     if math.isnan(marks[TIME]):
         copy_points(points, s.previous)
         marks[TIME] = t
     marks[MOVED] = max(deformation(points, s.anchors, s.squash), marks[MOVED])
-    return len(s.previous) < 2 or marks[REACH] - marks[MOVED] >= max(s.watched, marks[GAP])
+    if height is not None:
+        count = _count_in_the_air(s, points, height)
+    return count < 2 or marks[REACH] - marks[MOVED] >= max(s.watched, marks[GAP])
 
 
 @kernel
-def _measure_listed(s: Separation, pairs: Floats, points: Floats, t: float) -> None:
-    marks, previous, closest, since = s.marks, s.previous, s.closest, s.marks[TIME]
-    gap, squash = math.inf, (1.0, 1.0, s.squash)
+def _count_in_the_air(s: Separation, points: Floats, height: float) -> int:
+    """A drone that has come up since the list was made may be near any other: that voids it."""
+    count = 0
+    for i in range(len(s.previous)):
+        s.counted[i] = s.previous[i, 2] >= height or points[i, 2] >= height
+        count += s.counted[i]
+        if s.counted[i] and math.isnan(s.anchors[i, 0]):
+            s.marks[GAP] = math.inf
+    return count
+
+
+@inlined
+def _measure_listed(
+    s: Separation, pairs: Floats, points: Floats, t: float, height: float | None
+) -> tuple[float, float, float, float]:
+    previous, squash = s.previous, (1.0, 1.0, s.squash)
+    gap, closest = math.inf, (-1.0, -1.0, math.inf, t)
     for k in range(len(pairs)):
         i, j = max(int(pairs[k, FIRST]), 0), max(int(pairs[k, SECOND]), 0)  # as `rows` does
         before = times(sub(load(previous, i, 0), load(previous, j, 0)), squash)
         after = times(sub(load(points, i, 0), load(points, j, 0)), squash)
+        since, lasts, last = s.marks[TIME], t - s.marks[TIME], 1.0
+        if height is not None:
+            first, last = _while_above(previous[i, 2], points[i, 2], height, 0.0, 1.0)
+            first, last = _while_above(previous[j, 2], points[j, 2], height, first, last)
+            if first > last:
+                continue
+            travel = sub(after, before)
+            before, after = advance(before, travel, first), advance(before, travel, last)
+            since, lasts = since + first * lasts, (last - first) * lasts
         least, share = nearest_to_origin(before, after)
-        if norm2(after) < gap:
+        if norm2(after) < gap and last == 1.0:
             gap = norm2(after)
         if least < pairs[k, LEAST]:
-            pairs[k, LEAST], pairs[k, WHEN] = least, since + share * (t - since)
-        for row in (OVERALL, LATELY):
-            if least < closest[row, LEAST]:
-                closest[row, FIRST], closest[row, SECOND] = i, j
-                closest[row, LEAST], closest[row, WHEN] = least, since + share * (t - since)
+            pairs[k, LEAST], pairs[k, WHEN] = least, since + share * lasts
+        if least < closest[LEAST]:
+            closest = float(i), float(j), least, since + share * lasts
         if least < s.touch**2 and math.isnan(pairs[k, TOUCHED]):
-            pairs[k, TOUCHED] = since + _inside(before, after, s.touch)[0] * (t - since)
+            pairs[k, TOUCHED] = since + _inside(before, after, s.touch)[0] * lasts
         if least <= s.r_col**2:
             enter, leave = _inside(before, after, s.r_col)
             if math.isnan(pairs[k, ENTER]):
-                pairs[k, ENTER] = since + enter * (t - since)
-            pairs[k, LEAVE] = since + leave * (t - since)
+                pairs[k, ENTER] = since + enter * lasts
+            pairs[k, LEAVE] = since + leave * lasts
     copy_points(points, previous)
-    marks[TIME], marks[GAP] = t, math.sqrt(gap)
+    s.marks[TIME], s.marks[GAP] = t, math.sqrt(gap)
+    return closest
+
+
+@inlined
+def _while_above(
+    before: float, after: float, height: float, first: float, last: float
+) -> tuple[float, float]:
+    """The shares of a step from `first` to `last`, narrowed to where a drone is not below."""
+    if before >= height and after >= height:
+        return first, last
+    crossing = (height - before) / (after - before)
+    if before < height <= after:
+        return max(first, crossing), last
+    return first, (min(last, crossing) if after < height <= before else -1.0)
 
 
 @kernel
@@ -147,28 +206,40 @@ def _listed_anew(s: Separation, old: Floats, points: Floats) -> Floats:
     n, marks = len(s.previous), s.marks
     note_nearest(s, old)
     step = deformation(points, s.previous, s.squash)
+    for i in range(n):
+        store(s.anchors, i, 0, scale(load(s.previous, i, 0), 1.0 if s.counted[i] else math.nan))
     needed = max(s.watched, marks[GAP] if marks[GAP] < math.inf else 0.0)
     while True:
         reach = needed + max(SLACK * needed, 2.0 * step)
-        near = pairs_within(s.previous, reach, s.squash)
-        if marks[GAP] < math.inf or reach > 1e8:
+        near = pairs_within(s.anchors, reach, s.squash)
+        if marks[GAP] < math.inf or reach > 2.0 * FAR:
             break
         if len(near):  # the closest pair is among these
             marks[GAP] = reach
         needed = reach
-    copy_points(s.previous, s.anchors)
     marks[REACH], marks[MOVED] = reach, step
 
+    return _carried_over(s, old, near)
+
+
+@allocating
+def _carried_over(s: Separation, old: Floats, near: Ints) -> Floats:
+    """The old pairs that have something on their record, and then the rest of the near ones."""
     pairs, count = np.empty((len(old) + len(near), COLUMNS)), 0
-    carried = {-1}
+    # The carried pairs of each drone form a chain, from its latest through the earlier ones.
+    latest, earlier = np.empty(len(s.previous), np.int32), np.empty(len(old), np.int32)
+    latest.fill(-1)
     for k in range(len(old)):
         if old[k, LEAST] <= max(s.r_col, s.touch) ** 2:
-            carried.add(int(old[k, FIRST]) * n + int(old[k, SECOND]))
             for column in range(COLUMNS):
                 pairs[count, column] = old[k, column]
+            earlier[count], latest[int(old[k, FIRST])] = latest[int(old[k, FIRST])], count
             count += 1
     for k in range(len(near)):
-        if len(carried) == 1 or near[k, 0] * n + near[k, 1] not in carried:
+        carried = latest[near[k, 0]]
+        while carried >= 0 and pairs[carried, SECOND] != near[k, 1]:
+            carried = earlier[carried]
+        if carried < 0:
             pairs[count, FIRST], pairs[count, SECOND] = near[k, 0], near[k, 1]
             pairs[count, LEAST] = math.inf
             pairs[count, ENTER] = pairs[count, TOUCHED] = math.nan

@@ -1,0 +1,109 @@
+"""Where a show's drones stand. Its file does not say, so this is read from the trajectories.
+
+A drone that is taken to hover is flown more harshly than one that stands. So in doubt, it hovers.
+"""
+
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from tps_sim.common.arrays import Bools, Floats
+from tps_sim.model.show import Show
+from tps_sim.model.trajectories import Trajectories
+
+ON_GROUND = 0.03  # m; a reference this near the ground is on it, as measured pads are never level
+STILL = 0.02  # m/s; and this slow, it is at rest
+PAD_REACH = 0.5  # m from a pad, where the ground has its height
+SLOPE, MOST_STEP = 0.35, 1.5  # the steepest field, and the most m from one pad up to the next
+NEIGHBOURS = 8
+
+
+class Ground(NamedTuple):
+    """The ground is at `floor`, but for the pads.
+
+    Attributes:
+        pads: (n, 2, 3), each drone's first and last, or NaN. It is (0, 2, 3) for a level field.
+        floor: The lowest pad's z.
+    """
+
+    pads: Floats
+    floor: float
+
+
+LEVEL = Ground(np.empty((0, 2, 3)), 0.0)
+_found: WeakKeyDictionary[Trajectories, Ground] = WeakKeyDictionary()  # a sweep asks every trial
+
+
+def ground_of(show: Show) -> Ground:
+    if show.kind == "plan":  # a scenario's ground is at z = 0
+        return LEVEL
+    if show.trajectories not in _found:
+        _found[show.trajectories] = _find(show.trajectories)
+    return _found[show.trajectories]
+
+
+def first_velocities(flown: Trajectories) -> Floats:
+    """(n, 3), as each drone's first piece begins."""
+    if flown.coefficients.shape[1] < 2:
+        return np.zeros((len(flown.names), 3))
+    return flown.coefficients[flown.first_piece[:-1], 1]
+
+
+def _find(flown: Trajectories) -> Ground:
+    begins_on_one = _begins_on_a_pad(flown)
+    if not begins_on_one.any():
+        return LEVEL
+    ends_on_one = _ends_on_a_pad(flown.targets, flown.starts[begins_on_one])
+    pads = np.stack([flown.starts, flown.targets], axis=1)
+    pads[~np.column_stack([begins_on_one, ends_on_one])] = np.nan
+    if np.nanmax(abs(pads[..., 2])) <= ON_GROUND:
+        return LEVEL
+    return Ground(pads, float(np.nanmin(pads[..., 2])))
+
+
+def _begins_on_a_pad(flown: Trajectories) -> Bools:
+    """Every start at or under z = 0; and take-offs that gentle slopes join to those."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+    from scipy.spatial import KDTree
+
+    low = flown.starts[:, 2] <= ON_GROUND
+    if low.all() or not low.any():
+        return low
+    drones = np.flatnonzero(low | _takes_off(flown))
+    places, count = flown.starts[drones], len(drones)
+    ranks = np.arange(min(NEIGHBOURS, count)) + 1
+    apart, others = KDTree(places[:, :2]).query(places[:, :2], ranks)
+    joined = _gentle(places[others, 2] - places[:, [2]], apart)
+    links = coo_array((joined[joined], (joined.nonzero()[0], others[joined])), (count, count))
+    fields = connected_components(links, directed=False)[1]
+    low[drones] = np.isin(fields, fields[low[drones]])
+    return low
+
+
+def _gentle(rise: Floats, apart: Floats) -> Bools:
+    return abs(rise) <= np.minimum(ON_GROUND + SLOPE * apart, MOST_STEP)
+
+
+def _takes_off(flown: Trajectories) -> Bools:
+    """From rest, and steeply upward."""
+    owners = flown.owners
+    offsets = flown.coefficients[:, 0] - flown.starts[owners]
+    away = np.flatnonzero((abs(offsets) > 3 * ON_GROUND).any(axis=1))
+    drones, first = np.unique(owners[away], return_index=True)
+    x, y, z = offsets[away[first]].T
+    rises = np.zeros(len(flown.names), bool)
+    rises[drones] = z > 2 * np.hypot(x, y)
+    return rises & (np.linalg.norm(first_velocities(flown), axis=1) < 5 * STILL)
+
+
+def _ends_on_a_pad(ends: Floats, pads: Floats) -> Bools:
+    """On any drone's first pad; or at z = 0 or lower, down a gentle slope from the nearest pad."""
+    from scipy.spatial import KDTree
+
+    apart, nearest = KDTree(pads[:, :2]).query(ends[:, :2])
+    rise = ends[:, 2] - pads[nearest, 2]
+    on_one = (apart <= PAD_REACH) & (abs(rise) <= 2 * ON_GROUND)
+    downhill = (ends[:, 2] <= ON_GROUND) & (rise <= 2 * ON_GROUND) & _gentle(rise, apart)
+    return on_one | downhill

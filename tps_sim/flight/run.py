@@ -1,0 +1,148 @@
+"""A whole run: warn, fly with a log, and sum it up."""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from typing import Any, Protocol
+
+from tps_sim.common.arrays import Floats, Progress
+from tps_sim.common.versions import versions
+from tps_sim.flight import fused
+from tps_sim.flight.advice import flight_warnings, plan_warnings
+from tps_sim.flight.demands import peak_speeds
+from tps_sim.flight.judging import as_judged
+from tps_sim.flight.loop import PATIENCE, SETTLE, fly_out, take_off
+from tps_sim.flight.recorder import Recorder
+from tps_sim.flight.saturation import saturations
+from tps_sim.flight.setup import Engine, Setup, as_flown, set_up
+from tps_sim.kernels.jit import compile_seconds
+from tps_sim.model.findings import Findings
+from tps_sim.model.plan import Plan
+from tps_sim.model.results import FlightLog, FlightResult, Summary
+from tps_sim.model.show import Show
+from tps_sim.monitoring.samples import Samples
+from tps_sim.scenarios.schema import Scenario
+
+
+class Observer(Protocol):
+    """Something that watches a flight while it is flown."""
+
+    def show(
+        self,
+        seconds: float,
+        position: Floats,
+        quaternion: Floats,
+        distance: float,
+        pair: tuple[int, int],
+    ) -> None: ...
+    def close(self) -> None: ...
+
+
+def fly_show(
+    scenario: Scenario,
+    given: Plan | Show,
+    engine: Engine,
+    observer: Callable[[Show], Observer] | None = None,
+    progress: Progress | None = None,
+) -> FlightResult:
+    """`observer` is called once the settings are found sound."""
+    plan, show = given if isinstance(given, Plan) else None, as_judged(scenario, given)
+    setup = set_up(as_flown(scenario, engine), show)
+    of_the_plan = plan_warnings(show, scenario)
+    warnings = of_the_plan + flight_warnings(scenario, show)
+    for warning in warnings:
+        logging.getLogger("tps_sim").warning(warning)
+    with ExitStack() as stack:
+        view = stack.enter_context(closing(observer(show))) if observer else None
+        log, steps, seconds = _fly_logged(setup, show, engine, view, progress)
+    findings, names = setup.monitor.findings(), show.trajectories.names
+    summary = Summary(
+        **dict(findings),
+        **_beside_the_plan(findings, show, plan),
+        engine=engine,
+        flight_seconds=seconds,
+        drone_steps=steps * len(names),
+        warnings=warnings,
+        saturated=saturations(setup.denials, names, setup.rate),
+        scenario=setup.scenario.model_dump(mode="json"),
+        versions=versions(),
+    )
+    if plan:  # its file keeps them, for `export`
+        show = replace(show, warnings=tuple(of_the_plan))
+    return FlightResult(plan, summary, log, show)
+
+
+def _fly_logged(
+    setup: Setup, show: Show, engine: Engine, view: Observer | None, progress: Progress | None
+) -> tuple[FlightLog, int, float]:
+    """The log, the steps, and the seconds that flying and monitoring them took."""
+    rate, names = setup.rate, show.trajectories.names
+    stride = rate / setup.scenario.simulation.log_rate
+    recorder = Recorder(names, setup.criteria, stride, setup.steps_until(PATIENCE))
+    logging_time = _Stopwatch()
+
+    def each(first: int, samples: Samples, closest: Floats) -> None:
+        with logging_time:
+            recorder.record(first, samples, closest)
+        steps = first + len(samples.times) - 1
+        if view:
+            log = recorder.log()
+            poses = log.position[-1], log.quaternion[-1].astype(float)
+            view.show(steps / rate, *poses, log.separation[-1], tuple(log.separation_pair[-1]))
+        if progress:
+            progress(steps / rate, max(steps, setup.steps_until(SETTLE)) / rate)
+
+    batch = recorder.stride if view else None
+    with closing(take_off(setup, engine, _threads(len(names)), batch)) as flight:
+        with _Stopwatch() as in_all:
+            fly_out(setup, flight, each)
+    return recorder.log(), flight.steps, in_all.seconds - logging_time.seconds
+
+
+def _threads(drones: int) -> int:
+    if drones < 2 * fused.DRONES_A_THREAD:
+        return 1
+    from joblib import cpu_count  # slow to import
+
+    return int(cpu_count())
+
+
+class _Stopwatch:
+    """Adds up wall time, without that of compiling."""
+
+    seconds = 0.0
+
+    def __enter__(self) -> "_Stopwatch":
+        self.seconds -= time.perf_counter() - compile_seconds()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.seconds += time.perf_counter() - compile_seconds()
+
+
+def _beside_the_plan(findings: Findings, show: Show, plan: Plan | None) -> dict[str, Any]:
+    """The summary's keys about what was to be flown."""
+    stats = plan.stats if plan else None
+    clearance, used = show.safety_factor * findings.r_col, None
+    if show.safety_factor > 1 and findings.min_separation is not None:
+        used = (clearance - findings.min_separation) / (clearance - findings.r_col)
+    planned = stats.planned_min_separation if stats else _planned_separation(show, findings)
+    return {
+        "plan": stats,
+        "safety_factor": show.safety_factor,
+        "planned_min_separation": planned,
+        "margin_used": used,
+        "peak_speeds": peak_speeds(show),
+        "interpolation": show.interpolation,
+    }
+
+
+def _planned_separation(show: Show, findings: Findings) -> float | None:
+    from tps_sim.verification.approaches import closest_approach
+
+    above = findings.near_ground.height if findings.near_ground else -math.inf
+    approach = closest_approach(show.trajectories, above=above)
+    return approach.distance if approach else None

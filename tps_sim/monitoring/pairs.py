@@ -1,0 +1,108 @@
+"""All pairs of drones by one measure of distance, and what that found."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from tps_sim.common.arrays import Floats
+from tps_sim.model.findings import Encounter, Violation
+from tps_sim.model.state import POSITION
+from tps_sim.monitoring.samples import Samples
+from tps_sim.monitoring.separation import (
+    ENTER,
+    FIRST,
+    LEAST,
+    LEAVE,
+    SECOND,
+    TOUCHED,
+    WHEN,
+    make_separation,
+    measure,
+    note_nearest,
+)
+
+MOST_ENCOUNTERS = 20
+
+
+class PairWatch:
+    """Keeps a record of every pair that comes within `r_col`.
+
+    Args:
+        names: One a drone.
+        r_col: The radius.
+        touch: Closer than this, two drones touch.
+        watched: Each drone's closest approach is known if it is within this.
+        stretch: What heights are divided by.
+        height: If given, a pair counts only while neither drone is below it.
+    """
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        r_col: float,
+        *,
+        touch: float = 0.0,
+        watched: float = 0.0,
+        stretch: float = 1.0,
+        height: float | None = None,
+    ) -> None:
+        self._names, self._height, self.r_col = names, height, r_col
+        self._separation, self.listed = make_separation(
+            len(names), r_col, touch, watched, 1 / stretch
+        )
+        self._closest = np.array([-1, -1, math.inf, math.nan])
+        self.latest = math.inf  # the least distance in the last samples
+
+    def observe(self, samples: Samples, column: int = POSITION) -> Floats:
+        """Returns each step's closest pair, (k, 4): FIRST, SECOND, the squared LEAST, and WHEN."""
+        steps = np.empty((len(samples.times), WHEN + 1))
+        self.listed = measure(self._separation, self.listed, samples, column, self._height, steps)
+        closest = steps[steps[:, LEAST].argmin()]
+        self.latest = math.sqrt(closest[LEAST])
+        if closest[LEAST] < self._closest[LEAST]:
+            self._closest = closest
+        return steps
+
+    @property
+    def least(self) -> float:
+        """So far; infinite without a pair."""
+        return math.sqrt(self._closest[LEAST])
+
+    def closest(self) -> Encounter | None:
+        return self._encounter(self._closest) if self.least < math.inf else None
+
+    def violations(self) -> list[Violation]:
+        """Closest first."""
+        return [
+            Violation(**dict(self._encounter(row)), start=row[ENTER], end=row[LEAVE])
+            for row in _within(self.listed, self.r_col)
+        ]
+
+    def encounters(self) -> list[Encounter]:
+        """Each drone's closest approach within `watched`, closest first; or else the closest."""
+        note_nearest(self._separation, self.listed)
+        rows = _within(self._separation.nearest, self._separation.watched)[: 2 * MOST_ENCOUNTERS]
+        by_pair = {(row[FIRST], row[SECOND]): row for row in rows}  # both drones may have it
+        found = [self._encounter(row) for row in list(by_pair.values())[:MOST_ENCOUNTERS]]
+        return found or list(filter(None, [self.closest()]))
+
+    def touches(self) -> Iterator[tuple[float, int]]:
+        """When a drone touched another, and which drone."""
+        for row in self.listed[np.isfinite(self.listed[:, TOUCHED])]:
+            yield from ((row[TOUCHED], int(row[end])) for end in (FIRST, SECOND))
+
+    def _encounter(self, row: Floats) -> Encounter:
+        first, second = int(row[FIRST]), int(row[SECOND])
+        return Encounter(
+            pair=(first, second),
+            names=(self._names[first], self._names[second]),
+            min_separation=math.sqrt(row[LEAST]),
+            time=row[WHEN],
+        )
+
+
+def _within(rows: Floats, radius: float) -> Floats:
+    """Closest first."""
+    rows = rows[rows[:, LEAST] <= radius**2]
+    return rows[np.lexsort((rows[:, SECOND], rows[:, FIRST], rows[:, LEAST]))]
