@@ -27,7 +27,7 @@ def test_the_engines_agree_within_a_centimetre(name, world):
     if not world:
         assert reference.verdict == fast.verdict == "safe"
         assert reference.max_tracking_error < 0.15
-        assert not reference.warnings
+        assert len(reference.warnings) == 1 and "best case" in reference.warnings[0]
 
 
 def test_the_summary_is_what_the_full_log_shows():
@@ -63,7 +63,7 @@ def test_logs_are_thinned_and_the_monitor_is_not(monkeypatch):
 def test_threads_do_not_change_the_flight(monkeypatch):
     alone = flown("lab-grid", world=GUSTS)
     monkeypatch.setattr(fused, "DRONES_A_THREAD", 3)
-    monkeypatch.setattr("tps_sim.flight.loop.cpu_count", lambda: 3)
+    monkeypatch.setattr("joblib.cpu_count", lambda: 3)
     shared = flown("lab-grid", world=GUSTS)
     np.testing.assert_array_equal(shared.log.position, alone.log.position)
     np.testing.assert_array_equal(shared.log.separation, alone.log.separation)
@@ -117,6 +117,7 @@ def test_the_warned_speed_can_be_held_and_the_limit_cannot():
         "starts": [[0, 0, 9]],
         "targets": [[400, 0, 9]],
         "vehicle": "x500",
+        "controller": "pid",
         "limits": {"v_max": 30},
     }
     too_fast = flown(dash).summary

@@ -9,7 +9,7 @@ import typer
 from tps_sim.cli import filming as film
 from tps_sim.cli import options as opt
 from tps_sim.cli.terminal import progress_bar, say_answer, say_facts, say_json, warn, working
-from tps_sim.common.text import counted, suggestion
+from tps_sim.common.text import suggestion
 from tps_sim.errors import InputError
 
 
@@ -43,11 +43,12 @@ def plan(
 ) -> None:
     """Plan a scenario, verify the plan, and write plan.json."""
     import tps_sim
-    from tps_sim.flight.advice import plan_warnings
+    from tps_sim.flight.advice import plan_warnings, planner_warnings
     from tps_sim.flight.demands import peak_speeds
     from tps_sim.formats import stored
     from tps_sim.formats.atomic import atomic_files
-    from tps_sim.reports.wording import plan_facts, speed_facts
+    from tps_sim.reports.wording import plan_facts, plan_sentence, speed_facts
+    from tps_sim.verification.limits import Peaks
 
     source, overrides = opt.source_and_overrides(
         scenario, starts, targets, settings, seed, sf, r_col=r_col, obstacles=obstacles
@@ -57,7 +58,8 @@ def plan(
         folder = _run_folder(out, loaded.name)
         with progress_bar("Planning"):
             planned = tps_sim.plan(loaded)
-        warnings = plan_warnings(planned.show, loaded)
+        peaks = Peaks(planned.show)
+        warnings = plan_warnings(planned.show, loaded, peaks) + planner_warnings(planned)
         for warning in warnings:
             warn(warning)
         with atomic_files(folder, stored.RUN_FILES) as scratch:
@@ -66,14 +68,11 @@ def plan(
     if as_json:
         say_json(planned.stats)
         return
-    drones, clearance = counted(len(planned.names), "drone"), loaded.safety.clearance
-    say_answer(
-        f"Planned {drones}: no two references come within SF x R_col = {clearance:.4g} m.", True
-    )
+    say_answer(plan_sentence(planned), True)
     say_facts(
         [
             *plan_facts(planned.stats),
-            *speed_facts(peak_speeds(planned.show)),
+            *speed_facts(peak_speeds(peaks)),
             ("Plan", str(folder / stored.PLAN)),
         ]
     )

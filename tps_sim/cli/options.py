@@ -50,7 +50,7 @@ Hover = Annotated[
 ]
 Obstacles = Annotated[
     Path | None,
-    Option(metavar="FILE", help="A world CSV or an OctoMap .bt; replaces the scenario's own."),
+    Option(metavar="FILE", help="A world CSV or an OctoMap .bt; adds to the scenario's own."),
 ]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 Engine = Annotated[EngineName, Option(help="What flies the drones.")]

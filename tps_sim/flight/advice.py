@@ -5,52 +5,71 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from tps_sim.common.arrays import Ints
-from tps_sim.common.text import listing
+from tps_sim.controllers.advice import best_case_warning, rate_warning
 from tps_sim.controllers.tuning import THRUST_RESERVE, default_tilt
-from tps_sim.flight.demands import Means, Moments, derivative, moments_beyond
+from tps_sim.flight.demands import Means, Moments, moments_beyond
+from tps_sim.flight.oddities import oddities, who
 from tps_sim.model.plan import Plan
 from tps_sim.model.show import Show
-from tps_sim.model.trajectories import Trajectories
 from tps_sim.model.vehicle import Vehicle
 from tps_sim.scenarios.schema import Scenario
-from tps_sim.verification.extremes import VELOCITY, greatest, length
+from tps_sim.verification.extremes import length
+from tps_sim.verification.limits import Peaks
 
 DRAG_FREE_SPEED = 30 / 3.6  # m/s; the top speed that gym-pybullet-drones states for a Crazyflie
+MUCH_FASTER = 1.5  # times the speed that a profile's logs covered
 
 
-def warnings_for(scenario: Scenario, show: Show | Plan) -> list[str]:
-    """All that there is to say before the show is flown in this scenario."""
-    show = show.show if isinstance(show, Plan) else show
-    return plan_warnings(show, scenario)
+def warnings_for(scenario: Scenario, show: Show) -> list[str]:
+    """All that there is to say before the show is flown in the scenario, as its user gave it."""
+    peaks = Peaks(show)
+    return plan_warnings(show, scenario, peaks) + flight_warnings(scenario, peaks)
 
 
-def plan_warnings(show: Show, scenario: Scenario | None = None) -> list[str]:
+def plan_warnings(
+    show: Show, scenario: Scenario | None = None, peaks: Peaks | None = None
+) -> list[str]:
     """What holds for real drones too. With a scenario, also what its vehicle makes of the show."""
-    found: list[str | None] = []
-    if show.kind != "plan" or not scenario:  # a plan's own are about the vehicle that it had
-        found += show.warnings
-    if scenario:
-        vehicle, r_col = scenario.vehicle, (show.criteria or scenario.safety).r_col
-        found.append(_beyond_means(scenario, show) or _no_frame_drag(vehicle, show.trajectories))
-        found.append(_width(vehicle, r_col) if len(scenario.starts) > 1 else None)
-    found.append(_skimming(show))
-    return _stated(found)
+    if scenario is None:
+        return _stated([*show.warnings, *oddities(show)])
+    peaks, vehicle = peaks or Peaks(show), scenario.vehicle
+    r_col = (show.criteria or scenario.safety).r_col
+    return _stated(
+        [
+            *(show.warnings if show.kind != "plan" else ()),  # a plan's are about its old vehicle
+            _beyond_means(scenario, show, peaks) or _no_frame_drag(vehicle, peaks),
+            _width(vehicle, r_col) if len(scenario.starts) > 1 else None,
+            *oddities(show),
+        ]
+    )
+
+
+def flight_warnings(scenario: Scenario, peaks: Peaks) -> list[str]:
+    """How far the simulation can be trusted."""
+    choice = scenario.controller
+    return _stated(
+        [
+            _beyond_the_logs(choice.calibrated_speed, peaks),
+            rate_warning(choice, scenario.simulation.rate),
+            best_case_warning(choice, scenario.vehicle),
+        ]
+    )
+
+
+def planner_warnings(plan: Plan) -> list[str]:
+    left_room = plan.stats and plan.stats.left_room
+    return ["No plan was found inside the room, so some drones leave it."] if left_room else []
 
 
 def _stated(warnings: Iterable[str | None]) -> list[str]:
     return [warning for warning in dict.fromkeys(warnings) if warning]
 
 
-def _who(flown: Trajectories, drones: Ints) -> str:
-    return listing([flown.names[drone] for drone in np.unique(drones)], 6)
-
-
 def _called(vehicle: Vehicle) -> str:
     return vehicle.preset or "vehicle"
 
 
-def _beyond_means(scenario: Scenario, show: Show) -> str | None:
+def _beyond_means(scenario: Scenario, show: Show, peaks: Peaks) -> str | None:
     vehicle, wind = scenario.vehicle, scenario.world.wind
     means = Means(
         vehicle,
@@ -58,14 +77,14 @@ def _beyond_means(scenario: Scenario, show: Show) -> str | None:
         scenario.controller.max_tilt or default_tilt(vehicle),
         wind.speed * np.array([*wind.heading, 0.0]),
     )
-    beyond = moments_beyond(show.trajectories, means)
+    beyond = moments_beyond(peaks.demands, means)
     if not len(beyond.times):
         return None
     if show.kind == "plan":
         return f"The limits ask for {_shortfall(means, beyond)}. {_lower_speed(means, beyond)}"
     return (
         f"The show asks for {_shortfall(means, beyond)}. That concerns "
-        f"{_who(show.trajectories, beyond.drones)}, from {beyond.times.min():.2f} s. "
+        f"{who(show.trajectories, beyond.drones)}, from {beyond.times.min():.2f} s. "
         + _lower_pace(means, beyond)
     )
 
@@ -111,11 +130,8 @@ def _most_below(high: float, too_much: Callable[[float], bool]) -> float:
     return low
 
 
-def _no_frame_drag(vehicle: Vehicle, flown: Trajectories) -> str | None:
-    if any(vehicle.frame_drag):
-        return None
-    top = greatest(flown, VELOCITY, length, 1e-3).values.max()
-    if top <= DRAG_FREE_SPEED:
+def _no_frame_drag(vehicle: Vehicle, peaks: Peaks) -> str | None:
+    if any(vehicle.frame_drag) or (top := peaks.overall("speed")) <= DRAG_FREE_SPEED:
         return None
     return (
         f"The {_called(vehicle)} is modelled without frame drag, so at {top:.3g} m/s it "
@@ -133,12 +149,10 @@ def _width(vehicle: Vehicle, r_col: float) -> str | None:
     )
 
 
-def _skimming(show: Show) -> str | None:
-    flown = show.trajectories
-    low = np.flatnonzero(flown.coefficients[:, 0, 2] == 0)
-    ends = derivative(flown.coefficients[low], flown.durations[low], 0)
-    moves = (ends[:, 2] == 0) & (length(ends - flown.coefficients[low, 0]) > 0)
-    if not moves.any():
+def _beyond_the_logs(covered: float | None, peaks: Peaks) -> str | None:
+    if covered is None or (top := peaks.overall("speed")) <= MUCH_FASTER * covered:
         return None
-    who = _who(flown, flown.owners[low[moves]])
-    return f"A straight path runs along the ground for {who}. Add a formation in the air between."
+    return (
+        f"This flight reaches {top:.3g} m/s, but the logs behind the profile reached only "
+        f"{covered:.3g} m/s. Calibrate on a faster flight before you trust the result."
+    )

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.common.arrays import Bools, Floats, Ints
-from tps_sim.flight.demands import derivative
 from tps_sim.flight.ground import ON_GROUND, STILL, Ground, first_velocities
+from tps_sim.model.joints import evaluated
 from tps_sim.model.trajectories import Curves, Trajectories
 
 
@@ -33,10 +33,14 @@ def beginning_of(
 ) -> Beginning:
     """`lateness` is of every drone's clock, whether it is among `drones` or not."""
     heights = ground_at_start(flown, ground)
-    moving = begins_in_motion(flown, heights) & (flown.begins[flown.first_piece[:-1]] == flown.begin)
+    moving = begins_in_motion(flown, heights) & (
+        flown.begins[flown.first_piece[:-1]] == flown.begin
+    )
     if moving.any():  # there is no waiting for the earliest clock: each drone is where its own says
         step = math.ceil(flown.begin * rate)
-        curves = _with_lead_in(flown, moving, lateness.max()) if lateness.max() > 0 else flown.curves
+        curves = (
+            _with_lead_in(flown, moving, lateness.max()) if lateness.max() > 0 else flown.curves
+        )
         starts, velocities = _states_at(curves, drones, step / rate - lateness[drones])
     else:
         step = math.floor((flown.begin + min(0.0, lateness.min())) * rate)
@@ -75,8 +79,10 @@ def _with_lead_in(flown: Trajectories, moving: Bools, seconds: float) -> Curves:
 def _states_at(curves: Curves, drones: Ints, times: Floats) -> tuple[Floats, Floats]:
     """Each drone's position and velocity at its own time, which is near its first piece."""
     pieces, last = curves.first_piece[drones], curves.first_piece[drones + 1] - 1
-    while (passed := (pieces < last) & (curves.begins[np.minimum(pieces + 1, last)] <= times)).any():
+    while (
+        passed := (pieces < last) & (curves.begins[np.minimum(pieces + 1, last)] <= times)
+    ).any():
         pieces = pieces + passed
     coefficients, elapsed = curves.coefficients[pieces], times - curves.begins[pieces]
-    velocities = derivative(coefficients, elapsed, 1) * (elapsed >= 0)[:, None]
-    return derivative(coefficients, elapsed.clip(0), 0), velocities
+    velocities = evaluated(coefficients, elapsed, 1) * (elapsed >= 0)[:, None]
+    return evaluated(coefficients, elapsed.clip(0), 0), velocities

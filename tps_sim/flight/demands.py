@@ -6,11 +6,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from tps_sim.common.arrays import Bools, Floats, Ints
+from tps_sim.model.joints import evaluated
 from tps_sim.model.results import Speeds
-from tps_sim.model.show import Show
 from tps_sim.model.trajectories import Trajectories
 from tps_sim.model.vehicle import GRAVITY, Vehicle
-from tps_sim.verification.extremes import CHUNK, VELOCITY, greatest, length
+from tps_sim.verification.extremes import CHUNK, length
+from tps_sim.verification.limits import Peaks
 
 UP = np.array([0.0, 0.0, 1.0])
 MOST_MOMENTS = 20_000  # of a show's hardest, whose demand is worked out in full
@@ -44,16 +45,8 @@ class Means(NamedTuple):
         return (thrust > self.thrust) | (thrust < 0) | (tilt > self.tilt)
 
 
-def peak_speeds(show: Show) -> Speeds:
-    def peak(measure: object) -> float:
-        found = greatest(show.trajectories, VELOCITY, measure, 1e-4)  # type: ignore[arg-type]
-        return max(0.0, float(found.values.max()))
-
-    return Speeds(
-        level=peak(lambda v: length(v[..., :2])),
-        climb=peak(lambda v: v[..., 2]),
-        descent=peak(lambda v: -v[..., 2]),
-    )
+def peak_speeds(peaks: Peaks) -> Speeds:
+    return Speeds(**{way: peaks.overall(f"{way}_speed") for way in Speeds.model_fields})
 
 
 def steady_demand(
@@ -92,17 +85,8 @@ def _moments(flown: Trajectories) -> Iterator[Moments]:
         some = slice(first, first + CHUNK)
         for share in np.linspace(0, 1, max(2, 3 * powers - 9)):
             elapsed = share * durations[some]
-            motion = (derivative(flown.coefficients[some], elapsed, order) for order in (1, 2))
+            motion = (evaluated(flown.coefficients[some], elapsed, order) for order in (1, 2))
             yield Moments(owners[some], flown.begins[some] + elapsed, *motion)
-
-
-def derivative(coefficients: Floats, elapsed: Floats, order: int) -> Floats:
-    """Of each piece, `elapsed` into it, (k, 3). Order 0 is the position."""
-    value = np.zeros((len(elapsed), 3))
-    for power in range(coefficients.shape[1] - 1, order - 1, -1):
-        factor = np.prod(range(power - order + 1, power + 1))
-        value = value * elapsed[:, None] + factor * coefficients[:, power]
-    return value
 
 
 def _most_strain(means: Means, moments: Moments) -> Floats:

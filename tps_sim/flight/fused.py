@@ -16,7 +16,7 @@ from tps_sim.flight.guidance import Guidance, cut_motors, guide
 from tps_sim.flight.saturation import note_denials
 from tps_sim.flight.setup import Setup
 from tps_sim.kernels.columns import blocks, columns
-from tps_sim.kernels.jit import allocating, inlined, kernel, specialised
+from tps_sim.kernels.jit import allocating, inlined, specialised
 from tps_sim.kernels.vectors import load, load4, rows, store, store4
 from tps_sim.model.state import POSITION, QUATERNION
 from tps_sim.monitoring.samples import Samples
@@ -38,7 +38,14 @@ def _parts_of(setup: Setup, controller: CompiledController) -> tuple[_Parts, Int
     """With the pairs of drones that may be in each other's wakes."""
     scenario, (step, _, starts, velocities, ground) = setup.scenario, setup.beginning
     flock, wake_pairs = make_flock(
-        starts, scenario.vehicle, scenario.world, setup.rate, setup.seed, velocities, ground, setup.part
+        starts,
+        scenario.vehicle,
+        scenario.world,
+        setup.rate,
+        setup.seed,
+        velocities,
+        ground,
+        setup.part,
     )
     tuning, memory = compiled_parts(controller)
     rpm = columns(np.zeros((len(starts), 4)))

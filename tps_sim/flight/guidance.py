@@ -15,6 +15,8 @@ from tps_sim.monitoring.samples import GROUND, PLANNED
 
 TOUCHDOWN = 0.005  # m; this low, a drone whose plan is on the ground cuts its motors
 SINK_SPEED = 0.3  # m/s at which it comes down until then, whatever height it believes it has
+# How far below itself it is sent meanwhile, m: with that speed, or if it follows positions alone.
+LEAD, LEAD_ALONE = 0.05, 0.3
 UNHURRIED = 0.05  # m/s^2; a reference that speeds up less than this is still at rest
 
 
@@ -36,9 +38,12 @@ class Guidance(NamedTuple):
     lateness: Floats
     setpoint: Reference
     resting: Bools
+    lead: float
 
 
-def make_guidance(curves: Curves, ground: Ground, drones: Ints, lateness: Floats) -> Guidance:
+def make_guidance(
+    curves: Curves, ground: Ground, drones: Ints, lateness: Floats, follows_velocity: bool
+) -> Guidance:
     n = len(drones)
     setpoint = columns(np.zeros((n, 9)))
     return Guidance(
@@ -49,6 +54,7 @@ def make_guidance(curves: Curves, ground: Ground, drones: Ints, lateness: Floats
         lateness,
         Reference(setpoint[:, :3], setpoint[:, 3:6], setpoint[:, 6:]),
         np.zeros(n, bool),
+        LEAD if follows_velocity else LEAD_ALONE,
     )
 
 
@@ -80,8 +86,12 @@ def guide(
         parked = position[2] - ground[i] <= ON_GROUND and _at_rest(velocity, acceleration)
         g.resting[i] = parked and (g.resting[i] or state[i, 2] - ground[i] < TOUCHDOWN)
         if parked:
-            z, sink = (ground[i], 0.0) if g.resting[i] else (observation[i, 2] - 0.05, SINK_SPEED)
-            position, velocity, acceleration = (position[0], position[1], z), (0.0, 0.0, -sink), ZERO
+            z, sink = (ground[i], 0.0) if g.resting[i] else (observation[i, 2] - g.lead, SINK_SPEED)
+            position, velocity, acceleration = (
+                (position[0], position[1], z),
+                (0.0, 0.0, -sink),
+                ZERO,
+            )
         store(g.setpoint.position, i, 0, position)
         store(g.setpoint.velocity, i, 0, velocity)
         store(g.setpoint.acceleration, i, 0, acceleration)

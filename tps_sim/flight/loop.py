@@ -13,7 +13,6 @@ from tps_sim.model.state import POSITION, QUATERNION
 from tps_sim.monitoring.samples import Samples
 
 SETTLE = 2.0  # s flown after the plan's end
-PATIENCE = 10.0  # s after the plan's end that a drone has to arrive
 BATCH = 12_000  # drone-steps; their samples stay in the processor's cache
 SLOW_BATCH = 120  # steps, for a loop in Python: progress is told between batches
 
@@ -61,7 +60,9 @@ class Flight:
         self._stepper.close()
 
 
-def take_off(setup: Setup, engine: Engine, threads: int = 1, most_steps: int | None = None) -> Flight:
+def take_off(
+    setup: Setup, engine: Engine, threads: int = 1, most_steps: int | None = None
+) -> Flight:
     """`most_steps` bounds a batch, for someone who watches the flight as it goes."""
     count = len(setup.beginning.starts)
     stepper = _stepper(setup, engine, min(threads, count // fused.DRONES_A_THREAD))
@@ -91,7 +92,7 @@ def fly_out(
 
     `each` is called with what `Flight.until` yields.
     """
-    for extra in range(int(SETTLE), int(PATIENCE) + 1):
+    for extra in range(int(SETTLE), int(setup.patience) + 1):
         for batch in flight.until(setup.steps_until(extra)):
             if each:
                 each(*batch)

@@ -11,20 +11,22 @@ from typing import Any, Protocol
 from tps_sim.common.arrays import Floats, Progress
 from tps_sim.common.versions import versions
 from tps_sim.flight import fused
-from tps_sim.flight.advice import flight_warnings, plan_warnings
+from tps_sim.flight.advice import flight_warnings, plan_warnings, planner_warnings
 from tps_sim.flight.demands import peak_speeds
 from tps_sim.flight.judging import as_judged
-from tps_sim.flight.loop import PATIENCE, SETTLE, fly_out, take_off
+from tps_sim.flight.loop import SETTLE, fly_out, take_off
 from tps_sim.flight.recorder import Recorder
 from tps_sim.flight.saturation import saturations
 from tps_sim.flight.setup import Engine, Setup, as_flown, set_up
 from tps_sim.kernels.jit import compile_seconds
 from tps_sim.model.findings import Findings
+from tps_sim.model.joints import bridged
 from tps_sim.model.plan import Plan
 from tps_sim.model.results import FlightLog, FlightResult, Summary
 from tps_sim.model.show import Show
 from tps_sim.monitoring.samples import Samples
 from tps_sim.scenarios.schema import Scenario
+from tps_sim.verification.limits import Peaks
 
 
 class Observer(Protocol):
@@ -51,8 +53,10 @@ def fly_show(
     """`observer` is called once the settings are found sound."""
     plan, show = given if isinstance(given, Plan) else None, as_judged(scenario, given)
     setup = set_up(as_flown(scenario, engine), show)
-    of_the_plan = plan_warnings(show, scenario)
-    warnings = of_the_plan + flight_warnings(scenario, show)
+    peaks = Peaks(show)
+    of_the_plan = plan_warnings(show, scenario, peaks) + (planner_warnings(plan) if plan else [])
+    warnings, speeds = of_the_plan + flight_warnings(scenario, peaks), peak_speeds(peaks)
+    del peaks  # it holds a copy of the show
     for warning in warnings:
         logging.getLogger("tps_sim").warning(warning)
     with ExitStack() as stack:
@@ -67,7 +71,8 @@ def fly_show(
         drone_steps=steps * len(names),
         warnings=warnings,
         saturated=saturations(setup.denials, names, setup.rate),
-        scenario=setup.scenario.model_dump(mode="json"),
+        peak_speeds=speeds,
+        scenario=_reproducing(setup.scenario, show),
         versions=versions(),
     )
     if plan:  # its file keeps them, for `export`
@@ -81,7 +86,7 @@ def _fly_logged(
     """The log, the steps, and the seconds that flying and monitoring them took."""
     rate, names = setup.rate, show.trajectories.names
     stride = rate / setup.scenario.simulation.log_rate
-    recorder = Recorder(names, setup.criteria, stride, setup.steps_until(PATIENCE))
+    recorder = Recorder(names, setup.criteria, stride, setup.steps_until(setup.patience))
     logging_time = _Stopwatch()
 
     def each(first: int, samples: Samples, closest: Floats) -> None:
@@ -123,6 +128,13 @@ class _Stopwatch:
         self.seconds += time.perf_counter() - compile_seconds()
 
 
+def _reproducing(scenario: Scenario, show: Show) -> dict[str, Any]:
+    keys = scenario.model_dump(mode="json")
+    if scenario.limits != show.limits:  # written out, the defaults would be judged next time
+        keys["limits"] = scenario.limits.model_dump(mode="json", exclude_unset=True)
+    return keys
+
+
 def _beside_the_plan(findings: Findings, show: Show, plan: Plan | None) -> dict[str, Any]:
     """The summary's keys about what was to be flown."""
     stats = plan.stats if plan else None
@@ -135,7 +147,6 @@ def _beside_the_plan(findings: Findings, show: Show, plan: Plan | None) -> dict[
         "safety_factor": show.safety_factor,
         "planned_min_separation": planned,
         "margin_used": used,
-        "peak_speeds": peak_speeds(show),
         "interpolation": show.interpolation,
     }
 
@@ -144,5 +155,5 @@ def _planned_separation(show: Show, findings: Findings) -> float | None:
     from tps_sim.verification.approaches import closest_approach
 
     above = findings.near_ground.height if findings.near_ground else -math.inf
-    approach = closest_approach(show.trajectories, above=above)
+    approach = closest_approach(bridged(show.trajectories), above=above)
     return approach.distance if approach else None

@@ -4,26 +4,31 @@ import math
 from dataclasses import dataclass
 from typing import Literal, get_args
 
+import numpy as np
+
+from tps_sim.common.arrays import Floats
 from tps_sim.common.caps import check_length
 from tps_sim.common.text import suggestion
 from tps_sim.controllers.choice import make_controller
+from tps_sim.controllers.compiled import BY_NAME
 from tps_sim.controllers.protocol import Controller
 from tps_sim.envs.aviary import as_modelled
-from tps_sim.errors import InputError
-from tps_sim.flight.guidance import Guidance, make_guidance
-from tps_sim.flight.judging import criteria_for
-from tps_sim.model.criteria import Criteria
-import numpy as np
-from tps_sim.common.arrays import Floats
 from tps_sim.envs.noise import CLOCKS, Draws, Part
+from tps_sim.errors import InputError
 from tps_sim.flight.beginning import Beginning, beginning_of
 from tps_sim.flight.ground import ground_of
+from tps_sim.flight.guidance import Guidance, make_guidance
+from tps_sim.flight.judging import broken_limits, criteria_for
 from tps_sim.flight.saturation import make_denials
+from tps_sim.model.criteria import Criteria
 from tps_sim.model.show import Show
 from tps_sim.monitoring.monitor import Monitor, default_tolerance
 from tps_sim.scenarios.schema import Scenario
 
 Engine = Literal["pybullet", "fast", "aviary"]
+
+PATIENCE = 10.0  # s after the plan's end that a drone has to arrive
+AUTOPILOT_PATIENCE = 20.0  # a real autopilot's integrators are slow
 
 
 def as_flown(scenario: Scenario, engine: str) -> Scenario:
@@ -72,6 +77,11 @@ class Setup:
     def first_step(self) -> int:
         return self.beginning.step
 
+    @property
+    def patience(self) -> float:
+        name = self.scenario.controller.name
+        return AUTOPILOT_PATIENCE if name in BY_NAME and name != "pid" else PATIENCE
+
     def steps_until(self, after_due: float) -> int:
         return math.ceil((self.due + after_due) * self.rate) - self.first_step
 
@@ -90,7 +100,9 @@ def set_up(
     beginning = beginning_of(flown, ground, drones, lateness, rate)
     due = flown.end + max(0.0, float(lateness.max()))
     check_length(due - beginning.step / rate)
-    guidance = make_guidance(beginning.curves, ground, drones, lateness[drones])
+    guidance = make_guidance(
+        beginning.curves, ground, drones, lateness[drones], scenario.controller.follows_velocity
+    )
     monitor = Monitor(
         len(drones),
         **dict(criteria),
@@ -101,6 +113,7 @@ def set_up(
         due=due,
         tolerance=_arrival_tolerance(scenario, criteria.r_col),
     )
+    monitor.given_breaches = broken_limits(scenario.limits, show)
     denials = make_denials(len(drones))
     return Setup(scenario, criteria, seed, part, rate, beginning, due, guidance, monitor, denials)
 

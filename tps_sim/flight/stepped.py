@@ -3,7 +3,13 @@
 import numpy as np
 
 from tps_sim.common.arrays import Floats, Reference
-from tps_sim.controllers.compiled import GROUND, THRUST_DENIED, TILT_DENIED, compiled_parts, is_compiled
+from tps_sim.controllers.compiled import (
+    GROUND,
+    THRUST_DENIED,
+    TILT_DENIED,
+    compiled_parts,
+    is_compiled,
+)
 from tps_sim.controllers.protocol import Controller
 from tps_sim.envs.aviary import AviaryEngine
 from tps_sim.envs.swarm import SwarmEnv
@@ -56,7 +62,9 @@ class PythonStepper:
         rpm[guidance.resting] = 0.0
         if not is_compiled(self._controller):
             top = self._setup.scenario.vehicle.max_rotor_speed / RPM
-            memory[:, THRUST_DENIED] = (rpm.clip(0, top) ** 2).sum(axis=1) >= FULL_THRUST * 4 * top**2
+            memory[:, THRUST_DENIED] = (rpm.clip(0, top) ** 2).sum(
+                axis=1
+            ) >= FULL_THRUST * 4 * top**2
         note_denials(self._setup.denials, memory, guidance.resting, t, 0, n)
         return rpm
 

@@ -85,18 +85,18 @@ def _hit_the_ground(h: Health, drones: Floats, i: int, dt: float) -> bool:
         h.record[i, AIRBORNE] = 1.0
     if height > h.span or h.span == 0.0:
         return False
-    should_fly = drones[i, PLANNED + 2] - drones[i, GROUND] > h.tolerance + h.span
+    wanted, slack = drones[i, PLANNED + 2] - drones[i, GROUND], h.tolerance + h.span
+    against_plan = wanted < -slack or (wanted > slack and h.record[i, AIRBORNE] > 0.0)
     upright = 1.0 - 2.0 * (drones[i, QUATERNION] ** 2 + drones[i, QUATERNION + 1] ** 2)
     travel = sub(load(drones, i, POSITION), load(h.record, i, LAST))
-    forced_down = should_fly and h.record[i, AIRBORNE] > 0.0
-    return _crashed(height / h.span, upright, travel, dt, forced_down)
+    return _crashed(height / h.span, upright, travel, dt, against_plan)
 
 
 @inlined
-def _crashed(spans_up: float, upright: float, travel: Vec, dt: float, forced_down: bool) -> bool:
+def _crashed(spans_up: float, upright: float, travel: Vec, dt: float, against_plan: bool) -> bool:
     """Tipped past 60 degrees near the ground, or on it too fast or against the plan."""
     if spans_up < 0.5 and upright < 0.5:
         return True
-    if spans_up < 0.1 and (forced_down or -travel[2] > CRASH_SPEED * dt):
+    if spans_up < 0.1 and (against_plan or -travel[2] > CRASH_SPEED * dt):
         return True
     return spans_up < 0.005 and math.sqrt(norm2(travel)) > CRASH_SPEED * dt

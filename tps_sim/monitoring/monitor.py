@@ -12,12 +12,20 @@ from tps_sim.common.text import default_names
 from tps_sim.common.validation import validated
 from tps_sim.errors import InputError
 from tps_sim.model.criteria import Criteria
-from tps_sim.model.findings import Breach, Findings, Loss, LossCause, Stretched, Violation, verdict_of
+from tps_sim.model.findings import (
+    Breach,
+    Findings,
+    Loss,
+    LossCause,
+    Stretched,
+    Violation,
+    verdict_of,
+)
 from tps_sim.model.settings.obstacles import Obstacle
 from tps_sim.model.settings.rules import Airspace, NearGround
+from tps_sim.model.state import POSITION, QUATERNION
 from tps_sim.monitoring import health
 from tps_sim.monitoring.pairs import PairWatch
-from tps_sim.model.state import POSITION, QUATERNION
 from tps_sim.monitoring.samples import GROUND, PLANNED, Samples
 from tps_sim.monitoring.separation import FIRST, LEAST, SECOND
 from tps_sim.monitoring.surroundings import AirspaceWatch, ObstacleWatch
@@ -84,6 +92,7 @@ class Monitor:
         self._watch_surroundings(span)
         self._began = self._now = math.nan
         self._tracked = False
+        self.given_breaches: Sequence[Breach] = ()  # what the references break by themselves
 
     def _watch_pairs(self, touch: float) -> None:
         names, r_col, near = self._names, self._criteria.r_col, self._criteria.near_ground
@@ -123,7 +132,9 @@ class Monitor:
             quaternion: (n, 4), xyzw, to catch a drone that tips over.
         """
         n = len(self._names)
-        if np.shape(position) != (n, 3) or (reference is not None and np.shape(reference) != (n, 3)):
+        if np.shape(position) != (n, 3) or (
+            reference is not None and np.shape(reference) != (n, 3)
+        ):
             raise InputError(f"positions and references must have the shape ({n}, 3)")
         if not math.isfinite(t) or t <= self._now:
             raise InputError(
@@ -177,6 +188,7 @@ class Monitor:
             *(self._airspace.breaches() if self._airspace else []),
             *(self._obstacles.breaches() if self._obstacles else []),
             *self._tracking_breaches(errors),
+            *self.given_breaches,
         ]
         return Findings(
             verdict=verdict_of(lost, violations, breaches),
@@ -236,7 +248,9 @@ class Monitor:
         losses: dict[int, Loss] = {}
         for time, k, cause, detail in sorted(self._mishaps()):
             if k not in losses:
-                losses[k] = Loss(drone=k, name=self._names[k], cause=cause, time=time, detail=detail)
+                losses[k] = Loss(
+                    drone=k, name=self._names[k], cause=cause, time=time, detail=detail
+                )
         return list(losses.values())
 
     def _mishaps(self) -> Iterator[tuple[float, int, LossCause, str]]:

@@ -15,7 +15,18 @@ import numpy as np
 from tps_sim.common.arrays import Bools, Floats, Ints
 from tps_sim.kernels.jit import allocating, inlined, kernel
 from tps_sim.kernels.neighbours import copy_points, deformation, pairs_within
-from tps_sim.kernels.vectors import Vec, advance, dot, load, nearest_to_origin, norm2, scale, store, sub, times
+from tps_sim.kernels.vectors import (
+    Vec,
+    advance,
+    dot,
+    load,
+    nearest_to_origin,
+    norm2,
+    scale,
+    store,
+    sub,
+    times,
+)
 from tps_sim.monitoring.samples import FAR, Samples
 
 # Columns of a row about a pair. LEAST is a squared distance; ENTER and LEAVE refer to R_col.

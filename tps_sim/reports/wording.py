@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from tps_sim.common.text import counted, listing
 from tps_sim.model.findings import Breach, Findings
-from tps_sim.model.plan import PlanStats
+from tps_sim.model.plan import Plan, PlanStats
 from tps_sim.model.results import Saturation, Speeds, Summary
 
 Facts = list[tuple[str, str]]
@@ -94,7 +94,20 @@ def breach_phrase(breach: Breach) -> str:
     return f"{listing(breach.names)} {what[breach.kind]} at {breach.time:.2f} s"
 
 
+def plan_sentence(plan: Plan) -> str:
+    clearance = f"SF x R_col = {plan.safety_factor * plan.r_col:.4g} m"
+    if plan.near_ground:
+        low = plan.safety_factor * plan.near_ground.r_col
+        clearance += f" in the air, or {low:.4g} m below a height of {plan.near_ground.height:g} m"
+    return (
+        f"Planned {counted(len(plan.names), 'drone')}: no two references come within {clearance}."
+    )
+
+
 def plan_facts(stats: PlanStats) -> Facts:
+    separation = metres(stats.planned_min_separation)
+    if (low := stats.planned_min_separation_near_ground) is not None:
+        separation += f" in the air, {metres(low)} near the ground"
     facts = [
         (
             "Flocking time",
@@ -102,7 +115,7 @@ def plan_facts(stats: PlanStats) -> Facts:
             f"{stats.flock_time_lower_bound:.2f} s)",
         ),
         ("Start delays", f"mean {stats.mean_delay:.2f} s, longest {stats.max_delay:.2f} s"),
-        ("Planned separation", metres(stats.planned_min_separation)),
+        ("Planned separation", separation),
     ]
     if stats.detours:
         costs = [
