@@ -101,9 +101,9 @@ def _fly_logged(
             progress(steps / rate, max(steps, setup.steps_until(SETTLE)) / rate)
 
     batch = recorder.stride if view else None
-    with closing(take_off(setup, engine, _threads(len(names)), batch)) as flight:
-        with _Stopwatch() as in_all:
-            fly_out(setup, flight, each)
+    flight = take_off(setup, engine, _threads(len(names)), batch)
+    with closing(flight), _Stopwatch() as in_all:
+        fly_out(setup, flight, each)
     return recorder.log(), flight.steps, in_all.seconds - logging_time.seconds
 
 
