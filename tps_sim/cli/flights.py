@@ -101,6 +101,8 @@ def run(
     size: film.VideoSize = None,
     fps: film.VideoRate = None,
     speed: film.VideoSpeed = None,
+    night: film.Night = False,
+    no_overlay: film.NoOverlay = False,
     as_json: opt.AsJson = False,
 ) -> None:
     """Plan a scenario or read a show, fly it, and report the real separations."""
@@ -124,9 +126,11 @@ def run(
         hover=hover,
         obstacles=obstacles,
     )
-    filming = film.video_settings(gif, camera, size, fps, speed)
-    if not (video or gif) and (camera, size, fps, speed) != (None,) * 4:
-        raise InputError("--camera, --size, --fps and --speed need --video or --gif")
+    filming = film.video_settings(gif, camera, size, fps, speed, night, no_overlay)
+    if not (video or gif) and (night or no_overlay or (camera, size, fps, speed) != (None,) * 4):
+        raise InputError(
+            "--camera, --size, --fps, --speed, --night and --no-overlay need --video or --gif"
+        )
     with working():
         loaded = tps_sim.load_scenario(source, overrides=overrides)
         as_flown(loaded, engine.value)  # refuse before planning

@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from tps_sim.controllers.advice import best_case_warning, rate_warning
-from tps_sim.controllers.tuning import THRUST_RESERVE, default_tilt
-from tps_sim.flight.demands import Means, Moments, moments_beyond
+from tps_sim.controllers.advice import best_case_warning, limit_warnings, rate_warning
+from tps_sim.controllers.limits import most_tilt
+from tps_sim.controllers.tuning import THRUST_RESERVE
+from tps_sim.flight.demands import Means, Moments, moments_beyond, peak_speeds
 from tps_sim.flight.oddities import oddities, who
 from tps_sim.model.plan import Plan
 from tps_sim.model.show import Show
@@ -38,6 +39,8 @@ def plan_warnings(
         [
             *(show.warnings if show.kind != "plan" else ()),  # a plan's are about its old vehicle
             _beyond_means(scenario, show, peaks) or _no_frame_drag(vehicle, peaks),
+            # The autopilot's tilt is among the means.
+            *limit_warnings(scenario.controller, vehicle, *dict(peak_speeds(peaks)).values(), 0.0),
             _width(vehicle, r_col) if len(scenario.starts) > 1 else None,
             *oddities(show),
         ]
@@ -70,13 +73,9 @@ def _called(vehicle: Vehicle) -> str:
 
 
 def _beyond_means(scenario: Scenario, show: Show, peaks: Peaks) -> str | None:
-    vehicle, wind = scenario.vehicle, scenario.world.wind
-    means = Means(
-        vehicle,
-        vehicle.max_thrust * (1 - THRUST_RESERVE),
-        scenario.controller.max_tilt or default_tilt(vehicle),
-        wind.speed * np.array([*wind.heading, 0.0]),
-    )
+    vehicle, wind = scenario.vehicle, np.array(scenario.world.wind.velocity)
+    thrust = vehicle.max_thrust * (1 - THRUST_RESERVE)
+    means = Means(vehicle, thrust, most_tilt(scenario.controller, vehicle), wind)
     beyond = moments_beyond(peaks.demands, means)
     if not len(beyond.times):
         return None

@@ -1,7 +1,7 @@
 """What trajectories ask of a vehicle."""
 
 from collections.abc import Iterator
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,8 +25,8 @@ class Moments(NamedTuple):
     velocity: Floats
     acceleration: Floats
 
-    def only(self, chosen: Ints | Bools) -> Self:
-        return self._make(part[chosen] for part in self)
+    def only(self, chosen: Ints | Bools) -> "Moments":
+        return Moments._make(part[chosen] for part in self)
 
 
 class Means(NamedTuple):

@@ -81,7 +81,8 @@ class ThreadedStepper:
             _fly_block(*moment, *self._blocks[0])
             for other in others:
                 other.result()
-            self._downwash = self._begin_downwash(wake_pairs)  # while the monitor is at work
+            if first + k:
+                self._downwash = self._begin_downwash(wake_pairs)  # while the monitor is at work
 
     def close(self) -> None:
         self._pool.shutdown()
@@ -150,7 +151,8 @@ def _fly(parts: _Parts, wake_pairs: Ints, samples: Samples, first: int) -> Ints:
     # Taken apart once: each look into a tuple of arrays counts references to them all.
     wakes, state, thrust = parts.flock.wakes, parts.flock.state, parts.flock.bodies.thrust
     for k in range(len(samples.times)):
-        wake_pairs = update_downwash(wakes, wake_pairs, state, thrust)
+        if first + k:
+            wake_pairs = update_downwash(wakes, wake_pairs, state, thrust)
         _fly_block(parts, samples, k, first + k, 0, len(thrust))
     return wake_pairs
 

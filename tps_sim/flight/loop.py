@@ -3,13 +3,10 @@
 from collections.abc import Callable, Iterator
 from typing import Protocol
 
-import numpy as np
-
 from tps_sim.common.arrays import Floats
 from tps_sim.controllers.compiled import is_compiled
 from tps_sim.flight import fused
 from tps_sim.flight.setup import Engine, Setup, controller_for
-from tps_sim.model.state import POSITION, QUATERNION
 from tps_sim.monitoring.samples import Samples
 
 SETTLE = 2.0  # s flown after the plan's end
@@ -47,14 +44,6 @@ class Flight:
             self._stepper.fill(samples, first)
             self._taken += len(samples.times)
             yield first, samples, self._monitor.observe_samples(samples)
-
-    def trace(self, count: int, stride: int) -> Floats:
-        """Fly `count` times `stride` steps. Returns the positions after each, (count, n, 3)."""
-        begin, parts = self.steps, [np.empty((0, self._room.table.shape[1], 3))]
-        for first, samples, _ in self.until(begin + count * stride):
-            skipped = (begin - first) % stride if first > begin else stride
-            parts.append(samples.table[skipped::stride, :, POSITION:QUATERNION].copy())
-        return np.concatenate(parts)
 
     def close(self) -> None:
         self._stepper.close()

@@ -10,7 +10,7 @@ from tps_sim.common.arrays import Floats
 from tps_sim.common.caps import check_length
 from tps_sim.common.text import suggestion
 from tps_sim.controllers.choice import make_controller
-from tps_sim.controllers.compiled import BY_NAME
+from tps_sim.controllers.compiled import COMPILED
 from tps_sim.controllers.protocol import Controller
 from tps_sim.envs.aviary import as_modelled
 from tps_sim.envs.noise import CLOCKS, Draws, Part
@@ -80,7 +80,7 @@ class Setup:
     @property
     def patience(self) -> float:
         name = self.scenario.controller.name
-        return AUTOPILOT_PATIENCE if name in BY_NAME and name != "pid" else PATIENCE
+        return AUTOPILOT_PATIENCE if name in COMPILED and name != "pid" else PATIENCE
 
     def steps_until(self, after_due: float) -> int:
         return math.ceil((self.due + after_due) * self.rate) - self.first_step

@@ -83,17 +83,21 @@ class ObstacleWatch(_Watch):
             yield time, k, str(self._obstacles[int(obstacle)])
 
 
+def watched_bounds(airspace: Airspace, ground: float) -> Bounds:
+    """A floor at or under the ground is not watched: feet sink into the ground a little."""
+    bounds = make_bounds(airspace)
+    x, y, floor = bounds.low
+    return bounds._replace(low=(x, y, -math.inf)) if floor <= ground else bounds
+
+
 class AirspaceWatch(_Watch):
-    """A floor at or under `ground` is not watched: feet sink into the ground a little."""
+    """A drone breaches the airspace more than `tolerance` outside it."""
 
     def __init__(
         self, names: Sequence[str], airspace: Airspace, tolerance: float, ground: float
     ) -> None:
         super().__init__(names)
-        self._bounds, self._tolerance = make_bounds(airspace), float(tolerance)
-        x, y, floor = self._bounds.low
-        if floor <= ground:
-            self._bounds = self._bounds._replace(low=(x, y, -math.inf))
+        self._bounds, self._tolerance = watched_bounds(airspace, ground), float(tolerance)
 
     def observe(self, samples: Samples) -> None:
         _watch_airspace(self._bounds, self._record, samples, self._since, self._tolerance)
