@@ -1,6 +1,6 @@
 """A sweep's answer, in words."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import takewhile
 from typing import get_args
 
@@ -49,8 +49,8 @@ def chance_text(chance: float, digits: int = 3) -> str:
     return f"{mantissa.removesuffix('.0')}e{int(exponent)}"
 
 
-def kinds_text(row: Row) -> str:
-    return listing([f"{count:,} {KINDS[kind]}" for kind, count in row.failures_by_kind.items()])
+def kinds_text(counts: Mapping[str, int]) -> str:
+    return listing([f"{count:,} {KINDS[kind]}" for kind, count in counts.items()])
 
 
 def values_that_hold(study: Study, rows: Sequence[Row]) -> list[str]:
@@ -154,7 +154,7 @@ def _worst(rows: Sequence[Row]) -> Row:
 
 def _evidence(row: Row) -> str:
     if row.lost or not row.tails:
-        kinds = f" ({kinds_text(row)})" * bool(row.failures_by_kind)
+        kinds = f" ({kinds_text(row.failures_by_kind)})" * bool(row.failures_by_kind)
         return f"{row.failures:,} of {row.trials:,} flights failed{kinds}"
     if not row.failure_estimate:
         return "no search for a failure found one"

@@ -20,6 +20,7 @@ from tps_sim.scenarios.shows import load_show
 from tps_sim.sweeps import conclusions, statistics
 from tps_sim.sweeps.exact import exact_rows
 from tps_sim.sweeps.journal import opened_journal
+from tps_sim.sweeps.rare.rows import caveat, rare_rows
 from tps_sim.sweeps.results import Recheck, Row, SweepResult, SweepSummary, Trial
 from tps_sim.sweeps.study import Study
 from tps_sim.sweeps.trials import Case, Key, fly_trials
@@ -52,7 +53,7 @@ def run_study(
         logging.getLogger("tps_sim").warning(warning)
     threads = all(case.fused for case in cases)
     with hired(jobs, scheduler, threads) as workers, opened_journal(out, study.settings) as journal:
-        fly_rows = exact_rows
+        fly_rows = rare_rows if study.method == "rare" else exact_rows
         flown = fly_rows(study, cases, journal, workers, progress or (lambda *_: None))
         rows = _all_rows(study, cases, [row for row, _ in flown], refusals)
         trials = [trial for _, each in flown for trial in each]
@@ -158,6 +159,7 @@ def _summary(
         risk_met=chosen is not None,
         holds_at=holding if study.vary and study.of_show else None,
         method=study.method,
+        caveat=caveat(rows) if study.method == "rare" and cases else None,
         trials_needed=statistics.trials_needed(study.risk),
         r_col=(criteria or study.first.safety).r_col,
         engine=study.engine,

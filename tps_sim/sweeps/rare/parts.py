@@ -1,0 +1,133 @@
+"""Flying one subject again: its own drones and those whose wakes reach them, up to its window.
+
+Drones act on each other only through their wakes, and each has its own random numbers. So such a
+part flies as it does in the whole flock, at a small share of the cost.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tps_sim.common.arrays import Floats
+from tps_sim.envs.noise import Part, Redraws
+from tps_sim.flight.setup import set_up
+from tps_sim.model.criteria import Criteria
+from tps_sim.model.settings.rules import Safety
+from tps_sim.sweeps.rare.splitting import Sample, Walk
+from tps_sim.sweeps.rare.survey import Survey, redrawn
+from tps_sim.sweeps.rare.windows import WINDOW, fly_windows
+from tps_sim.sweeps.trials import Case, trial_seed
+
+LOOKS = 5  # times a second at which the plan is searched for wakes
+MEMORY = 6  # s after which a drone has recovered from a wake
+SET_UP_STEPS = 5_000  # drone-steps that take as long as setting a flight up
+
+
+class Scene(NamedTuple):
+    """A subject, and the drones that fly for it, its own first. None is the whole flock."""
+
+    way: str
+    subject: int
+    cast: tuple[int, ...] | None
+
+
+class Casting:
+    """Who must fly for each subject. Each step of `depth` adds those whose wakes reach the rest."""
+
+    def __init__(self, survey: Survey) -> None:
+        self._survey, self._case = survey, survey.case
+        self._known: dict[tuple[int, int, int], set[int]] = {}
+
+    def scene(self, way: str, subject: int, depth: int | None) -> Scene:
+        if depth is None:
+            return Scene(way, subject, None)
+        window, *own = self._survey.subjects[way][subject].tolist()
+        cast = dict.fromkeys(own)
+        for step in range(1, depth + 1 if self._case.scenario.world.downwash else 0):
+            above = set().union(*(self._above(drone, window, step) for drone in cast))
+            cast |= dict.fromkeys(sorted(above))
+        return Scene(way, subject, tuple(cast))
+
+    def steps(self, scene: Scene) -> float:
+        """About what one flight of it costs, in drone-steps of a large flock."""
+        seconds = WINDOW * (self._survey.subjects[scene.way][scene.subject, 0] + 1)
+        drones = len(scene.cast or self._case.scenario.starts) + 2
+        return float(SET_UP_STEPS + drones * seconds * self._case.scenario.simulation.rate)
+
+    @cached_property
+    def _planned(self) -> tuple[Floats, Floats]:
+        """Positions and airspeeds, each (times, n, 3)."""
+        flown, wind = self._case.show.trajectories, self._case.scenario.world.wind
+        times = np.arange(int(LOOKS * (flown.end + WINDOW)) + 1) / LOOKS
+        positions, velocities = np.swapaxes([flown.at(t)[:2] for t in times], 0, 1)
+        return positions, velocities - wind.speed * np.array([*wind.heading, 0.0])
+
+    def _above(self, drone: int, window: int, memories: int) -> set[int]:
+        if (drone, window, memories) not in self._known:
+            begin = max(0, WINDOW * window - MEMORY * memories)
+            during = slice(LOOKS * begin, LOOKS * WINDOW * (window + 1) + 1)
+            positions, airspeeds = (each[during] for each in self._planned)
+            offsets = positions - positions[:, [drone]]
+            reached = _may_reach(self._case, offsets, airspeeds).any(axis=0)
+            self._known[drone, window, memories] = set(np.flatnonzero(reached).tolist())
+        return self._known[drone, window, memories]
+
+
+def _may_reach(case: Case, offsets: Floats, airspeeds: Floats) -> Floats:
+    size = case.scenario.vehicle.span / 0.11
+    drop = offsets[..., 2]
+    aside = np.hypot(offsets[..., 0], offsets[..., 1])
+    return (drop > 0) & (drop < 3.5 * size) & (aside < 0.45 * drop + case.show.criteria.r_col / 2)
+
+
+def score_again(survey: Survey, batch: Sequence[tuple[Scene, Sample]]) -> list[float]:
+    return [_Scorer(survey, scene, sample.root)(sample.redraws) for scene, sample in batch]
+
+
+def take_walks(survey: Survey, batch: Sequence[tuple[Scene, Walk]]) -> list[list[float]]:
+    """The score of each move of each walk."""
+    scorers = [_Scorer(survey, scene, walk.start.root) for scene, walk in batch]
+    for scorer, (_, walk) in zip(scorers, batch, strict=True):
+        walk.follow(scorer)
+    return [scorer.scores for scorer in scorers]
+
+
+class _Scorer:
+    """Flies one scene of one trial, with any redraws."""
+
+    def __init__(self, survey: Survey, scene: Scene, root: int) -> None:
+        self._case, self._rules, self._way = _unwatched(survey.case), survey.rules, scene.way
+        self._window, *own = survey.subjects[scene.way][scene.subject].tolist()
+        self._usual = float(survey.usual[scene.way][scene.subject])
+        self._seed, self._part = trial_seed(survey.case.scenario, root), None
+        if scene.cast:
+            self._part = Part(np.array(scene.cast), len(survey.case.scenario.starts))
+            own = [scene.cast.index(drone) for drone in own]
+        self._rows = np.array([own])
+        self.scores: list[float] = []
+
+    def __call__(self, redraws: Redraws) -> float:
+        _, scenario, show, engine = self._case
+        setup = set_up(redrawn(scenario, redraws), show, self._seed, self._part)
+        fly_windows(setup, show, engine, self._take, self._window)
+        return self.scores[-1]
+
+    def _take(self, _: int, table: Floats) -> None:
+        margin = self._rules.margins(self._way, table, self._rows)[0]
+        self.scores.append(float(margin) / self._usual)
+
+
+def _unwatched(case: Case) -> Case:
+    """With as little as can be for the monitor to do, as nobody asks what it finds."""
+    assert case.show.criteria
+    if case.engine != "fast":  # obstacles are bodies there
+        return case
+    r_col = case.show.criteria.r_col
+    bare = {"safety": Safety(r_col=r_col), "airspace": None, "obstacles": []}
+    return case._replace(
+        scenario=case.scenario.model_copy(update=bare),
+        show=replace(case.show, criteria=Criteria(r_col=r_col)),
+    )
