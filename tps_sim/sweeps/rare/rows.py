@@ -67,7 +67,8 @@ def _foretell(seconds_a_flight: float) -> None:
 def _row(survey: Survey, tasks: Tasks, plain: list[Surveyed], risk: float) -> Row:
     row = counted_row([each.trial for each in plain], risk)
     counted = row.model_copy(update={"failure_estimate": row.failures / row.trials})
-    if row.failures >= COUNTABLE or row.lost:
+    unforeseen = any(each.trial.verdict == "lost" and not each.failing for each in plain)
+    if row.failures >= COUNTABLE or unforeseen:
         return counted
     if doubt := _unsearchable(survey, plain):
         return counted.model_copy(update={"doubts": [doubt]})

@@ -18,7 +18,7 @@ from tps_sim.sweeps.statistics import CONFIDENCE
 
 MOVES = 10  # in a walk; so one sample in this many begins a walk of the next level
 FIRST_SHARE = 0.4  # of the random numbers that a move redraws
-BEST_ACCEPTANCE = 0.35  # of moves; the share is tuned toward it from level to level
+BEST_ACCEPTANCE = 0.4  # of moves; the share is tuned toward it from level to level
 
 
 class Sample(NamedTuple):

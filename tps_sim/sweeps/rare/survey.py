@@ -37,6 +37,7 @@ class Surveyed(Record):
 
     trial: Trial
     low: dict[str, list[tuple[int, float]]]
+    failing: int  # subjects, in all ways
     overlooked: bool  # the monitor saw something worse than any subject's margin
 
 
@@ -97,7 +98,8 @@ def survey_trials(survey: Survey, numbers: Sequence[int]) -> list[Surveyed]:
             subjects = np.flatnonzero(scores < min(survey.cuts[way], 1 - 1e-12))
             low[way] = list(zip(subjects.tolist(), scores[subjects].tolist(), strict=True))
         trial = trial_of(survey.case, number, seed, found)
-        surveyed.append(Surveyed(trial=trial, low=low, overlooked=_overlooked(found, margins)))
+        failing, overlooked = _failing(margins), _overlooked(found, margins)
+        surveyed.append(Surveyed(trial=trial, low=low, failing=failing, overlooked=overlooked))
     return surveyed
 
 
@@ -107,8 +109,11 @@ def confirm(survey: Survey, task: tuple[str, Sample]) -> list[Confirmed]:
     found, margins = survey.fly(seed, sample.redraws)
     trial = Steered(**dict(trial_of(survey.case, sample.root, seed, found)), redraws=sample.redraws)
     score = margins[way][sample.subject] / survey.usual[way][sample.subject]
-    failing = sum(int((each <= 0).sum()) for each in margins.values())
-    return [Confirmed(trial=trial, score=score, failing=failing)]
+    return [Confirmed(trial=trial, score=score, failing=_failing(margins))]
+
+
+def _failing(margins: dict[str, Floats]) -> int:
+    return sum(int((each <= 0).sum()) for each in margins.values())
 
 
 def _overlooked(found: Findings, margins: dict[str, Floats]) -> bool:
