@@ -72,7 +72,7 @@ def fly_show(
         warnings=warnings,
         saturated=saturations(setup.denials, names, setup.rate),
         peak_speeds=speeds,
-        scenario=_reproducing(setup.scenario, show),
+        scenario=reproducing(setup.scenario, show),
         versions=versions(),
     )
     if plan:  # its file keeps them, for `export`
@@ -128,7 +128,7 @@ class _Stopwatch:
         self.seconds += time.perf_counter() - compile_seconds()
 
 
-def _reproducing(scenario: Scenario, show: Show) -> dict[str, Any]:
+def reproducing(scenario: Scenario, show: Show) -> dict[str, Any]:
     keys = scenario.model_dump(mode="json")
     if scenario.limits != show.limits:  # written out, the defaults would be judged next time
         keys["limits"] = scenario.limits.model_dump(mode="json", exclude_unset=True)

@@ -5,16 +5,19 @@ import logging
 import shlex
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from tps_sim.common.arrays import Progress
 from tps_sim.common.versions import versions
 from tps_sim.errors import NoPlanError, SpacingError
-from tps_sim.flight.advice import warnings_for
+from tps_sim.flight.advice import planner_warnings, warnings_for
 from tps_sim.flight.judging import as_judged
+from tps_sim.flight.run import reproducing
 from tps_sim.formats import stored
 from tps_sim.formats.atomic import atomic_files
 from tps_sim.formats.names import spreadsheet_text
 from tps_sim.formats.stored_show import write_show
+from tps_sim.model.plan import Plan
 from tps_sim.scenarios.planned import plan
 from tps_sim.scenarios.shows import load_show
 from tps_sim.sweeps import conclusions, statistics
@@ -47,8 +50,8 @@ def run_study(
     progress: Progress | None,
     report: Report,
 ) -> SweepResult:
-    cases, refusals = _cases(study)
-    warnings = _warnings(study, cases)
+    cases, refusals, of_plans = _cases(study)
+    warnings = list(dict.fromkeys(of_plans + _warnings(study, cases)))
     for warning in warnings:
         logging.getLogger("tps_sim").warning(warning)
     threads = all(case.fused for case in cases)
@@ -63,20 +66,21 @@ def run_study(
     return result
 
 
-def _cases(study: Study) -> tuple[list[Case], dict[Key, str]]:
-    """What can be flown, and why the rest cannot be planned."""
-    cases, refusals = [], {}
+def _cases(study: Study) -> tuple[list[Case], dict[Key, str], list[str]]:
+    """What can be flown, why the rest cannot be planned, and the planner's warnings."""
+    cases, refusals, warnings = [], {}, []
     for value, base in study.scenarios.items():
         for factor in study.factors:
             safety = base.safety.model_copy(update={"safety_factor": factor})
             scenario = base if base.show else base.model_copy(update={"safety": safety})
             try:
-                show = as_judged(scenario, load_show(base) if base.show else plan(scenario))
+                given = load_show(base) if base.show else plan(scenario)
             except (SpacingError, NoPlanError) as refusal:
                 refusals[value, factor] = str(refusal)
-            else:
-                cases.append(Case((value, factor), scenario, show, study.engine))
-    return cases, refusals
+                continue
+            cases.append(Case((value, factor), scenario, as_judged(scenario, given), study.engine))
+            warnings += planner_warnings(given) if isinstance(given, Plan) else []
+    return cases, refusals, warnings
 
 
 def _warnings(study: Study, cases: list[Case]) -> list[str]:
@@ -86,7 +90,7 @@ def _warnings(study: Study, cases: list[Case]) -> list[str]:
         found.append(NOTHING_RANDOM)
     if study.best_case:
         found.append(study.best_case)
-    return list(dict.fromkeys(found))
+    return found
 
 
 def _all_rows(
@@ -170,9 +174,15 @@ def _summary(
         explain_command=replay_command and shlex.join(["tps-sim", "explain", str(worst_run)]),
         replay_recommended_command=replay(recommended, worst_run.with_name("worst-recommended")),
         warnings=warnings,
-        scenario=study.first.model_dump(mode="json"),
+        scenario=_keys(study, cases),
         versions=versions(),
     )
+
+
+def _keys(study: Study, cases: list[Case]) -> dict[str, Any]:
+    if study.of_show:
+        return reproducing(study.first, cases[0].show)
+    return study.first.model_dump(mode="json")
 
 
 def _rechecks(cases: list[Case], trials: list[Trial]) -> list[Recheck]:

@@ -63,6 +63,7 @@ class Study:
             CODE: code_identity(),
             # A profile, a parameter file and a file of obstacles are in it by their content.
             "scenario": [s.model_dump(mode="json", exclude=ignored) for s in scenarios],
+            "stated limits": [sorted(s.limits.model_fields_set) for s in scenarios if s.show],
             "the show's content": [show_digest(load_show(s)) for s in scenarios if s.show],
             "the controller's code": [source_digests(s.controller.name) for s in scenarios],
             "vary": [self.vary, list(self.scenarios)],

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tps_sim.controllers.compiled import BY_NAME
+from tps_sim.controllers.compiled import COMPILED
 from tps_sim.flight.setup import Engine
 from tps_sim.flight.trial import fly_trial
 from tps_sim.model.findings import Findings
@@ -29,7 +29,7 @@ class Case(NamedTuple):
     @property
     def fused(self) -> bool:
         """Whether its flights are compiled whole, and so let go of the GIL."""
-        return self.engine == "fast" and self.scenario.controller.name in BY_NAME
+        return self.engine == "fast" and self.scenario.controller.name in COMPILED
 
     @property
     def steps(self) -> float:

@@ -5,13 +5,15 @@ import math
 import numpy as np
 
 from tps_sim.common.arrays import Floats, Ints
+from tps_sim.flight.ground import ground_of
 from tps_sim.kernels.jit import inlined, kernel
 from tps_sim.kernels.vectors import Vec, nearest_to_origin, sub, times
-from tps_sim.model.airspace import Bounds, make_bounds, outside_by
-from tps_sim.model.criteria import Criteria
+from tps_sim.model.airspace import Bounds, outside_by
 from tps_sim.model.obstacles import Obstacles, make_obstacles, nearest_obstacle
+from tps_sim.model.show import Show
 from tps_sim.monitoring.monitor import TOUCH
 from tps_sim.monitoring.samples import GROUND, PLANNED
+from tps_sim.monitoring.surroundings import watched_bounds
 
 PAIR_WAYS = ("separation", "near_ground")  # the other ways to fail are of one drone
 FAR = 1e3  # m; the tracking error that is allowed where the user has set no limit
@@ -20,9 +22,13 @@ FAR = 1e3  # m; the tracking error that is allowed where the user has set no lim
 class Rules:
     """The criteria as margins: in metres, and 0 or less where the monitor finds a failure."""
 
-    def __init__(self, criteria: Criteria, span: float, count: int) -> None:
+    def __init__(self, show: Show, span: float) -> None:
+        criteria, count = show.criteria, len(show.trajectories.names)
+        assert criteria
         self.criteria, self._touch = criteria, TOUCH * span
-        self._bounds = make_bounds(criteria.airspace)
+        self._bounds = criteria.airspace and watched_bounds(
+            criteria.airspace, ground_of(show).floor
+        )
         self._obstacles = make_obstacles(criteria.obstacles)
         applies = {
             "separation": count > 1,
@@ -47,6 +53,7 @@ class Rules:
             assert near
             _gaps(table, drones, max(near.r_col, self._touch), 1.0, -math.inf, out)
         elif way == "airspace":
+            assert self._bounds
             _depths(table, drones, self._bounds, out)
             out += criteria.airspace_tolerance
         elif way == "obstacle":
@@ -54,7 +61,9 @@ class Rules:
             out -= max(criteria.r_col, self._touch) / 2
         else:
             errors = table[:, drones[:, 0], :3] - table[:, drones[:, 0], PLANNED:GROUND]
-            out = (criteria.max_tracking_error or FAR) - np.sqrt((errors**2).sum(axis=2).max(axis=0))
+            out = (criteria.max_tracking_error or FAR) - np.sqrt(
+                (errors**2).sum(axis=2).max(axis=0)
+            )
         if not np.isfinite(table[-1, :, :3]).all():  # a drone that diverged has failed
             out[~np.isfinite(table[-1, drones, :3]).all(axis=(1, 2))] = -FAR
         return out.clip(-FAR, FAR)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.common.arrays import Floats
+from tps_sim.envs.downwash import DEEPEST, wake_shares
 from tps_sim.envs.noise import Part, Redraws
 from tps_sim.flight.setup import set_up
 from tps_sim.model.criteria import Criteria
@@ -23,6 +24,8 @@ from tps_sim.sweeps.trials import Case, trial_seed
 
 LOOKS = 5  # times a second at which the plan is searched for wakes
 MEMORY = 6  # s after which a drone has recovered from a wake
+# For each depth of cast, the weakest wake on its drones that adds one; and again, on those added.
+WEAKEST = ((0.01,), (0.001, 0.01))
 SET_UP_STEPS = 5_000  # drone-steps that take as long as setting a flight up
 
 
@@ -35,20 +38,20 @@ class Scene(NamedTuple):
 
 
 class Casting:
-    """Who must fly for each subject. Each step of `depth` adds those whose wakes reach the rest."""
+    """Who must fly for each subject. A greater `depth` takes in more."""
 
     def __init__(self, survey: Survey) -> None:
         self._survey, self._case = survey, survey.case
-        self._known: dict[tuple[int, int, int], set[int]] = {}
+        self._known: dict[tuple[int, int], Floats] = {}
 
     def scene(self, way: str, subject: int, depth: int | None) -> Scene:
         if depth is None:
             return Scene(way, subject, None)
         window, *own = self._survey.subjects[way][subject].tolist()
         cast = dict.fromkeys(own)
-        for step in range(1, depth + 1 if self._case.scenario.world.downwash else 0):
-            above = set().union(*(self._above(drone, window, step) for drone in cast))
-            cast |= dict.fromkeys(sorted(above))
+        for weakest in WEAKEST[depth] if self._case.scenario.world.downwash else ():
+            pushes = np.max([self._wakes_on(drone, window) for drone in cast], axis=0)
+            cast |= dict.fromkeys(np.flatnonzero(pushes > weakest).tolist())
         return Scene(way, subject, tuple(cast))
 
     def steps(self, scene: Scene) -> float:
@@ -63,24 +66,23 @@ class Casting:
         flown, wind = self._case.show.trajectories, self._case.scenario.world.wind
         times = np.arange(int(LOOKS * (flown.end + WINDOW)) + 1) / LOOKS
         positions, velocities = np.swapaxes([flown.at(t)[:2] for t in times], 0, 1)
-        return positions, velocities - wind.speed * np.array([*wind.heading, 0.0])
+        return positions, velocities - wind.velocity
 
-    def _above(self, drone: int, window: int, memories: int) -> set[int]:
-        if (drone, window, memories) not in self._known:
-            begin = max(0, WINDOW * window - MEMORY * memories)
-            during = slice(LOOKS * begin, LOOKS * WINDOW * (window + 1) + 1)
+    def _wakes_on(self, drone: int, window: int) -> Floats:
+        """Each drone's strongest push on this one, in and before the window, over its weight."""
+        if (drone, window) not in self._known:
+            during = slice(LOOKS * max(0, WINDOW * window - MEMORY), LOOKS * WINDOW * (window + 1))
             positions, airspeeds = (each[during] for each in self._planned)
-            offsets = positions - positions[:, [drone]]
-            reached = _may_reach(self._case, offsets, airspeeds).any(axis=0)
-            self._known[drone, window, memories] = set(np.flatnonzero(reached).tolist())
-        return self._known[drone, window, memories]
-
-
-def _may_reach(case: Case, offsets: Floats, airspeeds: Floats) -> Floats:
-    size = case.scenario.vehicle.span / 0.11
-    drop = offsets[..., 2]
-    aside = np.hypot(offsets[..., 0], offsets[..., 1])
-    return (drop > 0) & (drop < 3.5 * size) & (aside < 0.45 * drop + case.show.criteria.r_col / 2)
+            vehicle, offsets = self._case.scenario.vehicle, positions[:, [drone]] - positions
+            # A search drives drones off their paths, and maybe into a wake beside them.
+            slack = self._survey.rules.criteria.r_col / 2
+            near = np.linalg.norm(offsets, axis=2) < DEEPEST * 2 * vehicle.arm + slack
+            pushes = np.zeros(near.shape)
+            for shift in slack * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)]):
+                shares = wake_shares(vehicle, offsets[near] + shift, airspeeds[near])
+                pushes[near] = np.maximum(pushes[near], shares)
+            self._known[drone, window] = pushes.max(axis=0)
+        return self._known[drone, window]
 
 
 def score_again(survey: Survey, batch: Sequence[tuple[Scene, Sample]]) -> list[float]:

@@ -19,7 +19,7 @@ FEWEST_ROOTS = 30  # plain trials that a search begins from; and a fifth of them
 SCOUT = 400  # samples a level, in a first search that tells whether a failure is within reach
 FEWEST, MOST = 1_000, 4_000  # and in the search that then measures it,
 LEVEL_STEPS = 30_000_000  # which has this many drone-steps for a level
-DEPTHS = (1, 2, None)  # of the casts, tried in turn until they fly as the whole flock does
+DEPTHS = (0, 1, None)  # of the casts, tried in turn until they fly as the whole flock does
 COMPARED = 40  # samples, to judge that by
 MOST_WHOLE_STEPS = 1_000_000  # a longer flight is too costly to be searched whole
 MISMATCH = 0.05  # of the first level's depth, by which a cast may be the kinder
@@ -148,7 +148,9 @@ class Search:
         chosen = _spread(samples, CONFIRMED)
         flights = self._tasks.run(confirm, self._survey, [(self._way, each) for each in chosen])
         self._confirmed += flights
-        differences = [whole.score - part.score for whole, part in zip(flights, chosen, strict=True)]
+        differences = [
+            whole.score - part.score for whole, part in zip(flights, chosen, strict=True)
+        ]
         if flights and self._lower(differences):
             self._doubts.append(f"in {self._called}, the flock came closer than a few drones did")
         return flights

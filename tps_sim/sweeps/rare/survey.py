@@ -53,9 +53,8 @@ class Survey:
     """One row's subjects: for each way, (m, 3) of a window and two drones, by window."""
 
     def __init__(self, case: Case, workers: Workers) -> None:
-        assert case.show.criteria
         self.case, count = case, len(case.scenario.starts)
-        self.rules = Rules(case.show.criteria, case.scenario.vehicle.span, count)
+        self.rules = Rules(case.show, case.scenario.vehicle.span)
         alone = _in_every_window(case, np.repeat(np.arange(count)[:, None], 2, axis=1))
         if count <= ALL_PAIRS:
             pairs = _in_every_window(case, np.column_stack(np.triu_indices(count, 1)))
