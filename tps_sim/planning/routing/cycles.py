@@ -1,10 +1,8 @@
-"""Cycles of hard constraints: find them, solve them with delays, or pick who must give way."""
+"""Who flies straight: cycles of hard constraints are solved with delays, or some give way."""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from tps_sim.common.arrays import Bools, Floats, Ints
 from tps_sim.planning.routing.feedback import feedback_vertices
@@ -15,7 +13,8 @@ from tps_sim.planning.tps.conflicts import (
     precedences,
     tighten,
 )
-from tps_sim.planning.tps.ordering import longest_paths
+from tps_sim.planning.tps.cycles import precedence_graph, tangles_of
+from tps_sim.planning.tps.ordering import Scheduler, longest_paths
 
 MOST_BRANCHES = 200  # of the search through a cycle's soft constraints
 PARDON_WORK = 5_000_000  # a budget for trying delays again on the drones that yield
@@ -28,38 +27,29 @@ class Convoy(NamedTuple):
     offsets: Floats
 
 
-def _graph(hard: Precedences, among: Bools) -> csr_array:
-    kept = among[hard.before] & among[hard.after]
-    edges = hard.before[kept], hard.after[kept]
-    return csr_array((np.ones(kept.sum()), edges), shape=(len(among), len(among)))
+def straight_delays(conflicts: Conflicts, blocked: Bools) -> tuple[Floats, Bools]:
+    """TPS's delays for as many drones as can fly straight, and which drones those are."""
+    convoys, straight = _untangle(conflicts, ~blocked)
+    merged, leader, offset = _merge_convoys(_among(conflicts, straight), convoys)
+    scheduler = Scheduler(merged)
+    return scheduler.best(scheduler.paper()).delays[leader] + offset, straight
 
 
-def _tangles(graph: csr_array) -> list[Ints]:
-    """The strongly connected groups of two or more."""
-    _, label = connected_components(graph, connection="strong")
-    tangled = np.flatnonzero(np.bincount(label)[label] > 1)
-    tangled = tangled[np.argsort(label[tangled], kind="stable")]
-    return np.split(tangled, np.flatnonzero(np.diff(label[tangled])) + 1) if len(tangled) else []
+def _among(conflicts: Conflicts, flying: Bools) -> Conflicts:
+    """The conflicts as they would be if the other drones were not there."""
+    kept = flying[conflicts.pairs[:, 0]] & flying[conflicts.pairs[:, 1]]
+    return conflicts._replace(
+        durations=conflicts.durations * flying,
+        pairs=conflicts.pairs[kept],
+        bounds=conflicts.bounds[kept],
+        exact=conflicts.exact[kept],
+    )
 
 
-def find_cycle(hard: Precedences, count: int) -> list[int]:
-    """Drones of which each must go before the next, and the last before the first. Or none."""
-    graph = _graph(hard, np.ones(count, bool))
-    tangles = _tangles(graph)
-    if not tangles:
-        return []
-    first = min(int(tangle[0]) for tangle in tangles)
-    reached, parent = breadth_first_order(graph, first)
-    cycle = [int(reached[np.isin(reached, hard.before[hard.after == first])][0])]
-    while cycle[-1] != first:
-        cycle.append(int(parent[cycle[-1]]))
-    return cycle[::-1]
-
-
-def untangle(conflicts: Conflicts) -> tuple[list[Convoy], list[int]]:
-    """Convoys that delays alone solve, and as few drones as can be found that must give way."""
+def _untangle(conflicts: Conflicts, clear: Bools) -> tuple[list[Convoy], Bools]:
+    """Convoys that delays alone solve, and as many of the clear paths as can stay straight."""
     hard, durations = precedences(conflicts), conflicts.durations
-    straight = np.ones(len(durations), bool)
+    straight = clear.copy()
     # Of equals, a drone that is flying anyway gives way, and of those the one with time to spare.
     reluctance = 1.0 + 0.1 * np.where(durations > 0, durations / durations.max(), 2.0)
     solved: dict[bytes, Convoy | None] = {}
@@ -69,20 +59,20 @@ def untangle(conflicts: Conflicts) -> tuple[list[Convoy], list[int]]:
             solved[tangle.tobytes()] = _convoy(conflicts, tangle)
         return solved[tangle.tobytes()]
 
-    graph = _graph(hard, straight)
-    for tangle in _tangles(graph):
+    graph = precedence_graph(hard, straight)
+    for tangle in tangles_of(graph):
         if solve(tangle) is None:
             yielding = feedback_vertices(graph[tangle][:, tangle], reluctance[tangle])
             straight[tangle[yielding]] = False
     hopeless, work = np.isinf(hard.lead), 0
-    for drone in np.flatnonzero(~straight):  # delays may solve the cycles that it would bring back
+    for drone in np.flatnonzero(clear & ~straight):  # delays may solve the cycles it brings back
         if work < PARDON_WORK and not straight[hard.after[hopeless & (hard.before == drone)]].any():
             straight[drone] = True
-            tangles = _tangles(_graph(hard, straight))
+            tangles = tangles_of(precedence_graph(hard, straight))
             straight[drone] = all(solve(tangle) for tangle in tangles)
             work += len(straight) + sum(len(tangle) ** 2 for tangle in tangles) // 100
-    convoys = [convoy for tangle in _tangles(_graph(hard, straight)) if (convoy := solve(tangle))]
-    return convoys, np.flatnonzero(~straight).tolist()
+    convoys = [convoy for tangle in tangles_of(precedence_graph(hard, straight)) if (convoy := solve(tangle))]
+    return convoys, straight
 
 
 def _convoy(conflicts: Conflicts, members: Ints) -> Convoy | None:
@@ -116,7 +106,7 @@ def _first_hit(conflicts: Conflicts, times: Floats) -> int | None:
     return None
 
 
-def merge_convoys(conflicts: Conflicts, convoys: list[Convoy]) -> tuple[Conflicts, Ints, Floats]:
+def _merge_convoys(conflicts: Conflicts, convoys: list[Convoy]) -> tuple[Conflicts, Ints, Floats]:
     """Make each convoy one path to the scheduler, led by its first member.
 
     Returns the new conflicts, and each path's leader and offset from the leader's delay.

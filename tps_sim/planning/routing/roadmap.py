@@ -1,0 +1,155 @@
+"""Ways round the obstacles and the fence for a drone that is alone: a probabilistic roadmap."""
+
+import math
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.spatial import KDTree
+
+from tps_sim.common.arrays import Floats, Ints
+from tps_sim.kernels.jit import kernel
+from tps_sim.kernels.vectors import advance, load, store
+from tps_sim.model.obstacles import (
+    BALL,
+    CENTRE,
+    DISC,
+    HALF,
+    Obstacles,
+    corners,
+    nearest_obstacle,
+    offset_from,
+)
+from tps_sim.planning.routing.space import Space
+
+FEWEST_SAMPLES, SAMPLES_A_SHAPE, MOST_SAMPLES = 3_000, 30, 20_000  # in the first round
+CAUTIONS = 1.0, 0.5, 0.1, 0.0  # one a round; each also has more samples, over a wider region
+NEIGHBOURS = 7
+ELBOW_ROOM = 1.2  # margins from an obstacle, at which a node settles if there is room
+
+
+class Roadmap:
+    """Nodes where ways bend, beside obstacles' edges and fences' corners, and some in the open.
+
+    Attributes:
+        nodes: In stretched space. The flock's starts and targets are not among them.
+        caution: The share of the margin that its nodes and legs keep from the sides.
+    """
+
+    def __init__(self, space: Space, starts: Floats, targets: Floats, round_: int) -> None:
+        self._space, self._ends = space, np.vstack([starts, targets])
+        self._rng, self.caution = np.random.default_rng(round_), CAUTIONS[round_]
+        self._low, self._high = self._region(round_)
+        shapes = len(space.obstacles.shapes) if space.obstacles else 0
+        count = min(max(SAMPLES_A_SHAPE * shapes, FEWEST_SAMPLES), MOST_SAMPLES) * 2**round_
+        samples = [self._in_the_open(count // 3), *map(self._by_corners, space.fences)]
+        if space.obstacles:
+            samples = [np.vstack([*samples, self._by_edges(space.obstacles, count)])]
+            _settle(space.obstacles, samples[0], ELBOW_ROOM * space.margin)
+        nodes = np.vstack(samples).clip(self._low, self._high) * space.squash
+        self.nodes = self._rng.permutation(nodes[space.clear_points(nodes, self.caution)])
+        self._tree = KDTree(self.nodes)
+
+    def nearest(self, points: Floats) -> Floats:
+        return self.nodes[self._tree.query(points)[1]] if len(self.nodes) else points[:0]
+
+    def ways(self, drones: Ints) -> tuple[dict[int, Floats], dict[int, Floats]]:
+        """By drone: its way's points; or, if it has none, the nearest that it gets to its target."""
+        points, flock = np.vstack([self._ends, self.nodes]), len(self._ends) // 2
+        graph = self._graph(points)
+        region = connected_components(graph)[1]
+        ways, dead_ends = {}, {}
+        for drone in drones.tolist():
+            target = flock + drone
+            if region[drone] != region[target]:
+                reached = points[region == region[drone]]
+                gaps = np.linalg.norm(reached - points[target], axis=1)
+                dead_ends[drone] = reached[np.argmin(gaps)]
+                continue
+            onward, way = dijkstra(graph, indices=target, return_predecessors=True)[1], [drone]
+            while way[-1] != target:
+                way.append(onward[way[-1]])
+            ways[drone] = points[way]
+        return ways, dead_ends
+
+    def _graph(self, points: Floats) -> csr_array:
+        """Each point is joined to its nearest nodes, to its nearest of every third, and so on.
+
+        That gives long legs too, which make ways straight and join clusters of nodes.
+        """
+        keys, among, ends = [np.empty(0, np.int64)], len(self.nodes), len(self._ends)
+        while among:
+            nearest = range(1, min(NEIGHBOURS, among) + 1)
+            other = ends + KDTree(self.nodes[:among]).query(points, nearest)[1]
+            own = np.arange(len(points))[:, None]
+            keys.append((np.minimum(own, other) * len(points) + np.maximum(own, other)).ravel())
+            among = among // 3 if among > NEIGHBOURS else 0
+        first, second = np.divmod(np.unique(np.concatenate(keys)), len(points))
+        clear = self._space.clear(points, first, second, self.caution)
+        first, second = first[clear], second[clear]
+        lengths = np.linalg.norm((points[first] - points[second]) / self._space.squash, axis=1)
+        costs = lengths + self._space.margin * (1.0 + 1e6 * (first < ends))
+        graph = csr_array((costs, (first, second)), shape=(len(points), len(points)))
+        return graph + graph.T
+
+    def _region(self, round_: int) -> tuple[Floats, Floats]:
+        """Around the flock at first, and then around all that could be in its way."""
+        space, ends = self._space, self._ends / self._space.squash
+        pad = 0.25 * np.ptp(ends, axis=0).max() + 8 * space.margin
+        things = [ends, ends.min(axis=0) - pad, ends.max(axis=0) + pad]
+        for fence in space.fences:
+            things.append(np.column_stack([fence, np.full(len(fence), ends[0, 2])]))
+        if space.obstacles:
+            low, high = corners(space.obstacles.shapes)
+            things += [low - 4 * space.margin, high + 4 * space.margin]
+        pad *= 4**round_ if round_ < len(CAUTIONS) - 1 else math.inf
+        low = np.maximum(np.vstack(things).min(axis=0), ends.min(axis=0) - pad)
+        high = np.minimum(np.vstack(things).max(axis=0), ends.max(axis=0) + pad)
+        box = [corner / space.squash for corner in space.waypoint_box(self.caution)]
+        return low.clip(*box), high.clip(*box)
+
+    def _in_the_open(self, count: int) -> Floats:
+        return self._rng.uniform(self._low, self._high, (count, 3))
+
+    def _by_corners(self, fence: Floats) -> Floats:
+        points = self._in_the_open(max(FEWEST_SAMPLES // 3, 8 * len(fence)))
+        spread = self._space.margin * 10 ** self._rng.uniform(-1, 0.5, (len(points), 1))
+        offsets = spread * self._rng.normal(size=(len(points), 2))
+        points[:, :2] = np.resize(fence, offsets.shape) + offsets
+        return points
+
+    def _by_edges(self, obstacles: Obstacles, count: int) -> Floats:
+        """Each is off a shape's farthest point in a random direction, anywhere along one edge."""
+        rng, margin = self._rng, self._space.margin
+        low, high = corners(obstacles.shapes)
+        spans = np.minimum(high + margin, self._high) - np.maximum(low - margin, self._low)
+        weights = ((spans + margin) * (spans >= 0).all(axis=1, keepdims=True)).ravel()
+        if not weights.any():
+            return np.empty((0, 3))
+        chosen, axis = np.divmod(rng.choice(len(weights), count, p=weights / weights.sum()), 3)
+        shapes = obstacles.shapes[chosen]
+        centres, halves = shapes[:, CENTRE:HALF], shapes[:, HALF:DISC]
+        along_edge = (np.arange(3) == axis[:, None]) & (halves > 0)
+        outward = _unit(rng.normal(size=(count, 3)) * ~along_edge)
+        points = centres + np.sign(outward) * halves + shapes[:, [DISC]] * _unit(outward * [1, 1, 0])
+        points += outward * (shapes[:, [BALL]] + margin * rng.uniform(0.5, 2.0, (count, 1)))
+        edges = ((centres + side * halves).clip(self._low, self._high) for side in (-1, 1))
+        return np.where(along_edge, rng.uniform(*edges), points)
+
+
+def _unit(vectors: Floats) -> Floats:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)
+
+
+@kernel
+def _settle(obstacles: Obstacles, points: Floats, room: float) -> None:
+    """Move points away from obstacles in shrinking steps. In a narrow gap they end in its middle."""
+    for k in range(len(points)):
+        point, step = load(points, k, 0), 1.0
+        while step > 0.01:
+            distance, _, shape = nearest_obstacle(obstacles, point, point, room)
+            if shape < 0 or distance == 0.0:
+                break
+            away = offset_from(obstacles.shapes, shape, point)
+            point, step = advance(point, away, step * (room / distance - 1.0)), 0.6 * step
+        store(points, k, 0, point)

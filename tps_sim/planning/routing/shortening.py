@@ -1,0 +1,125 @@
+"""Shorten a safe plan by large-neighbourhood search: route a few drones again, and keep any gain."""
+
+import math
+
+import numpy as np
+
+from tps_sim.planning.routing.routes import Route
+from tps_sim.planning.routing.search import Wish
+from tps_sim.planning.routing.timetable import Timetable
+from tps_sim.planning.routing.waypoints import Waypoints
+from tps_sim.planning.tps.ordering import GOOD_ENOUGH
+
+HASTY, THRIFTY, MISERLY = 0.02, 0.3, 20.0  # what a second in motion costs, beside one of lateness
+CRAWL = 1.3  # more drones get a detour only while the plan takes this many times the ideal
+LARGEST_GROUP = 5
+PATIENCE = 60  # tries in a row that gain next to nothing
+WORK, WORK_A_DRONE = 400_000_000, 3_000_000
+MOST_WORK = 4_000_000_000
+
+
+def shorten(timetable: Timetable, waypoints: Waypoints, ideal: float) -> None:
+    """`ideal` is how long the slowest drone would take if it were alone."""
+    shortener = _Shortener(timetable, waypoints, ideal)
+    detoured = int((timetable.routes.counts > 1).sum())
+    budget = min(WORK + WORK_A_DRONE * detoured, MOST_WORK)
+    until = timetable.work + budget
+    while timetable.work < until and not shortener.is_ideal:
+        before = timetable.arrivals.max()
+        shortener.hurry_each(until)
+        if timetable.arrivals.max() < 0.95 * before:
+            continue
+        shortener.hurry_the_last(until)
+        if timetable.arrivals.max() > 0.998 * before:
+            break
+    shortener.tidy(timetable.work + budget // 4)
+
+
+class _Shortener:
+    def __init__(self, timetable: Timetable, waypoints: Waypoints, ideal: float) -> None:
+        self._timetable, self._waypoints, self._ideal = timetable, waypoints, ideal
+        self._rng, self._step = waypoints.rng, timetable.sidestep
+
+    @property
+    def is_ideal(self) -> bool:
+        return bool(self._timetable.arrivals.max() <= GOOD_ENOUGH * self._ideal)
+
+    def hurry_each(self, until: int) -> None:
+        """Each drone that waits or has a detour looks for a cheaper route, the earliest first."""
+        timetable = self._timetable
+        for drone in np.argsort(timetable.arrivals, kind="stable").tolist():
+            old = timetable[drone]
+            if timetable.work < until and (len(old.departs) > 1 or old.departs[0] > 0):
+                wish = Wish(THRIFTY, timetable.arrivals.max(), old.arrival + THRIFTY * old.moving)
+                self._adopt(drone, self._search(drone, old, wish, self._may_bend(old)))
+
+    def hurry_the_last(self, until: int) -> None:
+        """Route one of the last to arrive again, with some of those that hold it up."""
+        arrivals, idle = self._timetable.arrivals, 0
+        mark = arrivals.max()
+        for _ in range(4 * PATIENCE):
+            if idle >= PATIENCE or self._timetable.work >= until or self.is_ideal:
+                break
+            rank = min(self._rng.geometric(0.7), len(arrivals))
+            self._hurry(int(np.argsort(arrivals, kind="stable")[-rank]))
+            mark, idle = (arrivals.max(), 0) if arrivals.max() < 0.999 * mark else (mark, idle + 1)
+
+    def tidy(self, until: int) -> None:
+        """Spend the time that drones have to spare on straighter routes, and then leave early."""
+        timetable, end = self._timetable, self._timetable.arrivals.max()
+        for drone in np.flatnonzero(timetable.routes.counts > 1).tolist() * 2:
+            old = timetable[drone]
+            if timetable.work < until and len(old.departs) > 1:
+                wish = Wish(MISERLY, end, old.arrival + MISERLY * old.moving)
+                self._adopt(drone, self._search(drone, old, wish, bend=True))
+        for drone in np.argsort(timetable.arrivals, kind="stable").tolist():
+            old = timetable[drone]
+            if timetable.work < until and old.arrival > old.moving + 1e-3:
+                wish = Wish(THRIFTY, old.arrival)
+                self._adopt(drone, self._search(drone, old, wish, bend=False))
+
+    def _hurry(self, drone: int) -> None:
+        old = self._timetable[drone]
+        wish = Wish(HASTY, old.arrival - 1e-6)
+        self._adopt(drone, self._search(drone, old, wish, self._may_bend(old)))
+        others = self._timetable.culprits(self._rng.integers(1, LARGEST_GROUP), self._rng)
+        if others:
+            group = [drone, *others]
+            self._regroup(group if self._rng.random() < 0.7 else group[::-1])
+
+    def _regroup(self, group: list[int]) -> None:
+        """Route the drones in this order, and keep that if the last of them then arrives sooner."""
+        timetable = self._timetable
+        old = {drone: timetable[drone] for drone in group}
+        wish = Wish(THRIFTY, max(route.arrival for route in old.values()) - 1e-6)
+        crawling = wish.deadline > CRAWL * self._ideal
+        detours = math.inf if crawling else sum(len(route.departs) > 1 for route in old.values())
+        hold = self._step * max(self._rng.uniform(-1, 1), 0.0)
+        for drone in group:
+            timetable.remove(drone, hold)
+        for drone in group:
+            route = None
+            if not crawling and drone not in self._waypoints.guides:
+                route = self._search(drone, old[drone]._replace(points=old[drone].points[[0, -1]]), wish, False)
+            if not route and detours and old[drone].moving > 0:
+                route = self._search(drone, old[drone], wish, bend=True)
+            if not route:
+                for member in group:
+                    timetable[member] = old[member]
+                return
+            timetable[drone] = route
+            detours -= len(route.departs) > 1
+
+    def _may_bend(self, route: Route) -> bool:
+        crawling = route.arrival > CRAWL * self._ideal
+        return len(route.departs) > 1 or crawling
+
+    def _search(self, drone: int, old: Route, wish: Wish, bend: bool) -> Route | None:
+        """Over the old route's waypoints, and with `bend` over new ones too."""
+        waypoints = self._waypoints
+        points = waypoints.around(drone, old.points) if bend else waypoints.of(old.points)
+        return self._timetable.search(drone, points, wish, waypoints.caution).route
+
+    def _adopt(self, drone: int, route: Route | None) -> None:
+        if route:
+            self._timetable[drone] = route

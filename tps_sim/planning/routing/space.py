@@ -1,0 +1,133 @@
+"""Where legs and waypoints may be. Points come and go in stretched space."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from tps_sim.common.arrays import Bools, Floats, Ints
+from tps_sim.kernels.jit import inlined, kernel
+from tps_sim.kernels.vectors import Vec, advance, cross, load, nearest_to_origin, norm, sub
+from tps_sim.model.airspace import edge_from, outside_fence_by
+from tps_sim.model.obstacles import Obstacles, nearest_obstacle
+from tps_sim.model.settings.rules import Airspace
+from tps_sim.planning.site import Site
+
+ON_FENCE = 2e-9  # m; a start or a target may lie on the fence, as nearly as rounding allows
+GRAZE = 1e-6  # m; the least by which a leg passes a fence's corner
+
+
+class Space:
+    """The part of a site that is inside all of some airspaces, and clear of the obstacles.
+
+    Attributes:
+        low: The corner of the box around it, in real space like all the attributes.
+        high: The opposite corner.
+        margin: What legs keep from obstacles, and waypoints from the sides where there is room.
+        floor: No waypoint is lower.
+    """
+
+    def __init__(self, site: Site, airspaces: list[Airspace], floor: float) -> None:
+        self.squash, self.margin = site.squash, site.clearance / 2
+        self.obstacles = site.tree if site.obstacles else None
+        self.fences = [np.array(each.fence, float) for each in airspaces if each.fence]
+        self.low = np.max([[-math.inf] * 3, *(each.low for each in airspaces)], axis=0)
+        self.high = np.min([[math.inf] * 3, *(each.high for each in airspaces)], axis=0)
+        for fence in self.fences:
+            self.low[:2] = np.maximum(self.low[:2], fence.min(axis=0))
+            self.high[:2] = np.minimum(self.high[:2], fence.max(axis=0))
+        self.floor = floor
+
+    @property
+    def is_box(self) -> bool:
+        """Whether a leg between two points of the box is always clear."""
+        return self.obstacles is None and not self.fences
+
+    def waypoint_box(self, caution: float) -> tuple[Floats, Floats]:
+        """`caution`, from 1 down to 0, is the share of the margin that is kept from the sides.
+
+        The ground is one of those sides, and is never nearer than a tenth of the margin.
+        """
+        low = np.append(self.low[:2], min(max(self.low[2], 0.0), self.high[2]))
+        inset = np.minimum(self.margin, (self.high - low) / 4)
+        above_ground = max(caution, 0.1) * min(self.margin, self.high[2] / 2)
+        low, high = low + caution * inset, self.high - caution * inset
+        low[2] = min(max(low[2], above_ground, self.floor), self.high[2])
+        return low * self.squash, np.maximum(low, high) * self.squash
+
+    def clear(self, points: Floats, first: Ints, second: Ints, caution: float) -> Bools:
+        """Whether each leg between two of the points is clear. A waypoint is a leg to itself."""
+        real, clear = points / self.squash, np.ones(len(first), bool)
+        for fence in self.fences:
+            _check_fence(fence, real, first, second, max(caution * self.margin, GRAZE), clear)
+        if self.obstacles:
+            _check_obstacles(self.obstacles, real, first, second, self.margin, clear)
+        return clear
+
+    def clear_legs(self, origins: Floats, ends: Floats) -> Bools:
+        first = np.arange(len(origins))
+        return self.clear(np.vstack([origins, ends]), first, first + len(origins), 0.0)
+
+    def clear_points(self, points: Floats, caution: float) -> Bools:
+        each = np.arange(len(points))
+        return self.clear(points, each, each, caution)
+
+    def clear_pairs(self, points: Floats, caution: float) -> Bools:
+        """(k, k), of all the legs between the points."""
+        clear = np.ones((len(points), len(points)), bool)
+        if not self.is_box:
+            first, second = _pairs(len(points))
+            clear[first, second] = clear[second, first] = self.clear(points, first, second, caution)
+        return clear
+
+
+@cache
+def _pairs(count: int) -> tuple[Ints, Ints]:
+    first, second = np.triu_indices(count, 1)
+    return first.copy(), second.copy()
+
+
+@kernel
+def _check_obstacles(
+    obstacles: Obstacles, points: Floats, first: Ints, second: Ints, margin: float, clear: Bools
+) -> None:
+    for k in range(len(clear)):
+        if clear[k]:
+            begin, end = load(points, first[k], 0), load(points, second[k], 0)
+            clear[k] = nearest_obstacle(obstacles, begin, end, margin)[2] < 0
+
+
+@kernel
+def _check_fence(
+    fence: Floats, points: Floats, first: Ints, second: Ints, inset: float, clear: Bools
+) -> None:
+    for k in range(len(clear)):
+        begin, end = load(points, first[k], 0), load(points, second[k], 0)
+        if first[k] == second[k]:
+            clear[k] &= outside_fence_by(fence, begin) <= -inset
+        else:
+            clear[k] &= _stays_inside(fence, begin, end, inset)
+
+
+@inlined
+def _stays_inside(fence: Floats, begin: Vec, end: Vec, inset: float) -> bool:
+    """Whether a leg between points inside keeps the inset from each edge, or what its ends keep."""
+    touches = False
+    for k in range(len(fence)):
+        (a, b), (c, d) = edge_from(fence, k, begin), edge_from(fence, k, end)
+        at_ends = min(nearest_to_origin(a, b)[0], nearest_to_origin(c, d)[0])  # squared
+        at_corners = min(nearest_to_origin(a, c)[0], nearest_to_origin(b, d)[0])
+        travel = sub(a, c)
+        if at_ends <= ON_FENCE * ON_FENCE:
+            touches = True
+        elif at_corners < 0.999 * min(at_ends, inset * inset) or (
+            cross(a, b)[2] * cross(c, d)[2] < 0.0 > cross(a, travel)[2] * cross(b, travel)[2]
+        ):
+            return False
+    if touches:  # it crosses no edge, but may set out from one on the wrong side
+        travel = sub(end, begin)
+        step = min(0.25, 1e-4 / norm(travel))
+        for share in (step, 0.5, 1.0 - step):
+            if outside_fence_by(fence, advance(begin, travel, share)) > ON_FENCE:
+                return False
+    return True

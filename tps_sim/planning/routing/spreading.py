@@ -1,0 +1,34 @@
+"""Make room in a formation that is too solid to route in: spread it out, and close it again.
+
+Every drone flies straight away from one centre. TPS always times that: a path passes only the
+starts and targets of drones that are farther out, if the factor is at least the root of 2.
+"""
+
+import numpy as np
+
+from tps_sim.common.arrays import Floats
+from tps_sim.planning.routing.routes import PAUSE, Routes
+from tps_sim.planning.routing.space import Space
+from tps_sim.planning.tps.geometry import Rules
+
+
+def spread_out(points: Floats, factor: float, space: Space) -> Floats | None:
+    """The formation enlarged, and moved as little as fits it in; or None if there is no room."""
+    low, high = space.waypoint_box(1.0)
+    centre = (points.min(axis=0) + points.max(axis=0)) / 2
+    wide = centre + factor * (points - centre)
+    least, most = low - wide.min(axis=0), high - wide.max(axis=0)
+    wide += np.zeros(3).clip(least, most)
+    fits = (least <= most).all() and space.clear_points(wide, 0.0).all()
+    return wide if fits and space.clear_legs(points, wide).all() else None
+
+
+def joined(first: Routes, second: Routes, rules: Rules) -> Routes:
+    """The second routes, which begin where the first end, after all of the first are flown."""
+    both = first.widened(second.departs.shape[1])
+    drones = np.arange(len(first.counts))[:, None]
+    legs = first.counts[:, None] + np.arange(second.departs.shape[1])
+    both.points[:, 1:] = np.where(both.used[..., None], both.points[:, 1:], second.points[:, -1:])
+    both.points[drones, legs + 1] = second.points[:, 1:]
+    both.departs[drones, legs] = second.departs + first.arrivals(rules).max() + PAUSE
+    return both._replace(counts=first.counts + second.counts)
