@@ -7,7 +7,8 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from tps_sim.common.validation import validated
 from tps_sim.errors import InputError
-from tps_sim.model.settings.base import Point, Positive
+from tps_sim.model.settings.base import Coordinate, Point, Positive
+from tps_sim.model.settings.rules import Airspace
 
 
 class _Quadrotor(BaseModel):
@@ -26,21 +27,29 @@ class _Agent(_Quadrotor):
     cid: str | None = None
 
 
+class _World(BaseModel):
+    dimension: tuple[Coordinate, Coordinate, Coordinate, Coordinate, Coordinate, Coordinate]
+
+
+class _StaticObstacle(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    pose: Point
+    dimensions: tuple[Positive, Positive, Positive]  # half of each side, as lsc_planner reads them
+
+
 class _Mission(BaseModel):
     model_config = ConfigDict(extra="allow")
 
     agents: list[_Agent] = Field(min_length=1)
     quadrotors: dict[str, _Quadrotor] = {}
-    obstacles: list[Any] | None = None
+    world: list[_World] | None = None
+    obstacles: list[dict[str, Any]] | None = None
 
 
 def mission_document(given: dict[str, Any], place: str) -> dict[str, Any]:
     """Crazyflies with the strictest of the agents' limits, and R_col twice the largest radius."""
     mission = validated(_Mission, given, file=place)
-    if mission.obstacles:
-        raise InputError(
-            f"{place} has {len(mission.obstacles)} obstacles, and TPS plans only in free space"
-        )
 
     def each(key: str) -> list[Any]:
         values = []
@@ -68,6 +77,10 @@ def mission_document(given: dict[str, Any], place: str) -> dict[str, Any]:
         "safety": {"r_col": 2 * max(each("radius"))},
         "vehicle": "crazyflie",
     }
+    if mission.world:
+        document["room"] = _room(mission.world, place)
+    if mission.obstacles:
+        document["obstacles"] = [_box(k, each, place) for k, each in enumerate(mission.obstacles)]
     numbers = {agent.cid for agent in mission.agents} - {None}
     if len(numbers) == len(mission.agents):
         document["names"] = [f"cf{agent.cid}" for agent in mission.agents]
@@ -75,10 +88,35 @@ def mission_document(given: dict[str, Any], place: str) -> dict[str, Any]:
     return document
 
 
+def say_world_is_missing(place: str) -> None:
+    """For a mission that is loaded with no obstacles: its authors may have flown it among some."""
+    logging.getLogger("tps_sim").warning(
+        f"{place}: a mission file does not name its world, so this one has no obstacles. If it "
+        "has a world, give that with --obstacles FILE (a world CSV or an OctoMap .bt)."
+    )
+
+
+def _room(worlds: list[_World], place: str) -> dict[str, Any]:
+    if len(worlds) > 1:
+        raise InputError(f"{place}: world has {len(worlds)} entries, and a mission has one room")
+    room = {"min": worlds[0].dimension[:3], "max": worlds[0].dimension[3:]}
+    validated(Airspace, room, "world[0].dimension", place)
+    return room
+
+
+def _box(k: int, obstacle: dict[str, Any], place: str) -> dict[str, Any]:
+    if (kind := obstacle.get("type")) != "static":
+        raise InputError(
+            f"{place}: obstacles[{k}] is of type {kind!r}, and tps-sim plans only around obstacles "
+            "that do not move, of type 'static'"
+        )
+    box = validated(_StaticObstacle, obstacle, f"obstacles[{k}]", place)
+    return {"box": {"centre": box.pose, "size": [2 * half for half in box.dimensions]}}
+
+
 def _say_unused(mission: _Mission, place: str, unused: list[str]) -> None:
     unused += mission.model_extra or {}
     for label, entries in (("quadrotors", mission.quadrotors.values()), ("agents", mission.agents)):
         unused += sorted({f"{label}.{key}" for entry in entries for key in entry.model_extra or {}})
     if unused:
-        hint = " Detours may leave its world; airspace would bound them." * ("world" in unused)
-        logging.getLogger("tps_sim").warning(f"{place}: unused keys: {', '.join(unused)}.{hint}")
+        logging.getLogger("tps_sim").warning(f"{place}: unused keys: {', '.join(unused)}.")

@@ -18,7 +18,10 @@ SURE = 1 - 1e-6  # of a clearance: what is nearer is too near, whatever the roun
 
 def unable_to_pass(space: Space, starts: Floats, targets: Floats) -> list[int]:
     """Two drones that must change places in a box too narrow for two abreast. Or none."""
-    sides = (space.high - [*space.low[:2], max(space.low[2], 0.0)]) * space.squash
+    if space.closer_near_ground:
+        return []
+    ground = min(0.0, starts[:, 2].min(), targets[:, 2].min()) / space.squash[2]
+    sides = (space.high - [*space.low[:2], max(space.low[2], ground)]) * space.squash
     for axis in range(3):
         if math.hypot(*np.delete(sides, axis)) < SURE * 2 * space.margin:
             order = np.argsort(starts[:, axis])

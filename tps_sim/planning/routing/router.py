@@ -119,7 +119,7 @@ def _guide(
 def _by_spreading(conflicts: Conflicts, space: Space, names: Sequence[str]) -> Routes | None:
     """Spread both formations out until there is room to route between them, if the space allows."""
     starts, targets, rules = conflicts.origins, conflicts.ends, conflicts.rules
-    for factor in SPREADS:
+    for factor in SPREADS if space.obstacles is None else SPREADS[:2]:  # else they may be the cause
         opened, unclosed = spread_out(starts, factor, space), spread_out(targets, factor, space)
         if opened is None or unclosed is None:
             return None

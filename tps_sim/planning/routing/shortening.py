@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from tps_sim.common.arrays import Floats
 from tps_sim.planning.routing.routes import Route
 from tps_sim.planning.routing.search import Wish
 from tps_sim.planning.routing.timetable import Timetable
@@ -11,10 +12,10 @@ from tps_sim.planning.routing.waypoints import Waypoints
 from tps_sim.planning.tps.ordering import GOOD_ENOUGH
 
 HASTY, THRIFTY, MISERLY = 0.02, 0.3, 20.0  # what a second in motion costs, beside one of lateness
-CRAWL = 1.3  # more drones get a detour only while the plan takes this many times the ideal
+CRAWL = 2.0  # more drones get a detour only while the plan takes this many times the ideal
 LARGEST_GROUP = 5
 PATIENCE = 60  # tries in a row that gain next to nothing
-WORK, WORK_A_DRONE = 400_000_000, 3_000_000
+WORK, WORK_A_DRONE = 150_000_000, 3_000_000
 MOST_WORK = 4_000_000_000
 
 
@@ -30,7 +31,7 @@ def shorten(timetable: Timetable, waypoints: Waypoints, ideal: float) -> None:
         if timetable.arrivals.max() < 0.95 * before:
             continue
         shortener.hurry_the_last(until)
-        if timetable.arrivals.max() > 0.998 * before:
+        if timetable.arrivals.max() > 0.995 * before:
             break
     shortener.tidy(timetable.work + budget // 4)
 
@@ -51,7 +52,7 @@ class _Shortener:
             old = timetable[drone]
             if timetable.work < until and (len(old.departs) > 1 or old.departs[0] > 0):
                 wish = Wish(THRIFTY, timetable.arrivals.max(), old.arrival + THRIFTY * old.moving)
-                self._adopt(drone, self._search(drone, old, wish, self._may_bend(old)))
+                self._adopt(drone, self._search(drone, old.points, wish, self._may_bend(old)))
 
     def hurry_the_last(self, until: int) -> None:
         """Route one of the last to arrive again, with some of those that hold it up."""
@@ -71,17 +72,17 @@ class _Shortener:
             old = timetable[drone]
             if timetable.work < until and len(old.departs) > 1:
                 wish = Wish(MISERLY, end, old.arrival + MISERLY * old.moving)
-                self._adopt(drone, self._search(drone, old, wish, bend=True))
+                self._adopt(drone, self._search(drone, old.points, wish, bend=True))
         for drone in np.argsort(timetable.arrivals, kind="stable").tolist():
             old = timetable[drone]
             if timetable.work < until and old.arrival > old.moving + 1e-3:
                 wish = Wish(THRIFTY, old.arrival)
-                self._adopt(drone, self._search(drone, old, wish, bend=False))
+                self._adopt(drone, self._search(drone, old.points, wish, bend=False))
 
     def _hurry(self, drone: int) -> None:
         old = self._timetable[drone]
         wish = Wish(HASTY, old.arrival - 1e-6)
-        self._adopt(drone, self._search(drone, old, wish, self._may_bend(old)))
+        self._adopt(drone, self._search(drone, old.points, wish, self._may_bend(old)))
         others = self._timetable.culprits(self._rng.integers(1, LARGEST_GROUP), self._rng)
         if others:
             group = [drone, *others]
@@ -100,9 +101,9 @@ class _Shortener:
         for drone in group:
             route = None
             if not crawling and drone not in self._waypoints.guides:
-                route = self._search(drone, old[drone]._replace(points=old[drone].points[[0, -1]]), wish, False)
+                route = self._search(drone, old[drone].points[[0, -1]], wish, bend=False)
             if not route and detours and old[drone].moving > 0:
-                route = self._search(drone, old[drone], wish, bend=True)
+                route = self._search(drone, old[drone].points, wish, bend=True)
             if not route:
                 for member in group:
                     timetable[member] = old[member]
@@ -111,13 +112,12 @@ class _Shortener:
             detours -= len(route.departs) > 1
 
     def _may_bend(self, route: Route) -> bool:
-        crawling = route.arrival > CRAWL * self._ideal
-        return len(route.departs) > 1 or crawling
+        return len(route.departs) > 1 or route.arrival > CRAWL * self._ideal
 
-    def _search(self, drone: int, old: Route, wish: Wish, bend: bool) -> Route | None:
-        """Over the old route's waypoints, and with `bend` over new ones too."""
+    def _search(self, drone: int, way: Floats, wish: Wish, bend: bool) -> Route | None:
+        """Over a way's own points, and with `bend` over new ones too."""
         waypoints = self._waypoints
-        points = waypoints.around(drone, old.points) if bend else waypoints.of(old.points)
+        points = waypoints.around(drone, way) if bend else waypoints.of(way)
         return self._timetable.search(drone, points, wish, waypoints.caution).route
 
     def _adopt(self, drone: int, route: Route | None) -> None:

@@ -36,7 +36,7 @@ class Space:
         for fence in self.fences:
             self.low[:2] = np.maximum(self.low[:2], fence.min(axis=0))
             self.high[:2] = np.minimum(self.high[:2], fence.max(axis=0))
-        self.floor = floor
+        self.floor, self.closer_near_ground = floor, site.safety.near_ground is not None
 
     @property
     def is_box(self) -> bool:
