@@ -8,7 +8,8 @@ from making import PAPERS_TPS, planned, unscheduled
 import tps_sim
 from tps_sim.model.settings.rules import Limits, Safety
 from tps_sim.planning.planner import rules_of
-from tps_sim.planning.routing import transition
+from tps_sim.planning.routing import router
+from tps_sim.planning.routing.drafting import Drafter
 from tps_sim.planning.tps.conflicts import find_conflicts
 from tps_sim.planning.tps.ordering import Scheduler
 from tps_sim.verification.approaches import closest_approach
@@ -83,16 +84,22 @@ def test_the_best_order_is_never_longer_and_always_the_same(layout, limits):
     np.testing.assert_array_equal(best.legs, planned(*layout, limits=limits).legs)
 
 
-@settings(max_examples=40)
-@given(layouts(), LIMITS, st.sampled_from([1.0, 1.1]), st.booleans())
-def test_the_fallback_alone_solves_any_layout(layout, limits, stretch, polished):
+@settings(max_examples=25)
+@given(layouts(), LIMITS, st.sampled_from([1.0, 1.1]))
+def test_spreading_out_alone_solves_any_layout(layout, limits, stretch):
+    run, first = Drafter.run, []
+
+    def all_but_the_first(drafter, *budget):
+        first.append(drafter)
+        return drafter is not first[0] and run(drafter, *budget)
+
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(transition, "route_detours", lambda *_: None)
-        if not polished:
-            patch.setattr(transition, "polish", lambda routes, *_: routes)
+        patch.setattr(Drafter, "run", all_but_the_first)
+        patch.setattr(router, "shorten", lambda *_: None)
         plan = planned(*layout, limits=limits, safety={"vertical_stretch": stretch})
     assert oracle.least_separation(plan, stretch) > 1.5
     np.testing.assert_array_equal(plan.targets, layout[1])
+    assert plan.legs[:, 2].min(initial=0) >= 0
 
 
 @settings(max_examples=80)

@@ -71,7 +71,11 @@ def _untangle(conflicts: Conflicts, clear: Bools) -> tuple[list[Convoy], Bools]:
             tangles = tangles_of(precedence_graph(hard, straight))
             straight[drone] = all(solve(tangle) for tangle in tangles)
             work += len(straight) + sum(len(tangle) ** 2 for tangle in tangles) // 100
-    convoys = [convoy for tangle in tangles_of(precedence_graph(hard, straight)) if (convoy := solve(tangle))]
+    convoys = [
+        convoy
+        for tangle in tangles_of(precedence_graph(hard, straight))
+        if (convoy := solve(tangle))
+    ]
     return convoys, straight
 
 

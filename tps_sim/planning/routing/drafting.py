@@ -105,5 +105,8 @@ class Drafter:
         wish = Wish(THRIFT, since=out.arrival, release=out.arrival + PAUSE + wait)
         if not (back := search(drone, points[order], wish, caution).route):
             return None
-        way, departs = np.vstack([out.points, back.points[1:]]), np.append(out.departs, back.departs)
+        way, departs = (
+            np.vstack([out.points, back.points[1:]]),
+            np.append(out.departs, back.departs),
+        )
         return Route(way, departs, back.arrival, out.moving + back.moving)

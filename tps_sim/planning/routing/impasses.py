@@ -31,7 +31,7 @@ def unable_to_pass(space: Space, starts: Floats, targets: Floats) -> list[int]:
 
 
 def walled_off(space: Space, starts: Floats, targets: Floats) -> Bools:
-    """Whether each drone is cut off from its target by cells of a grid that are wholly forbidden."""
+    """Whether each drone is cut off from its target by wholly forbidden cells of a grid."""
     ends = np.vstack([starts, targets]) / space.squash
     x, y, z = lines = [_lines(space, ends, axis) for axis in range(3)]
     free = np.ones((len(x) - 1, len(y) - 1, len(z) - 1), bool)
@@ -53,7 +53,7 @@ def walled_off(space: Space, starts: Floats, targets: Floats) -> Bools:
 def _lines(space: Space, ends: Floats, axis: int) -> Floats:
     """Even lines, and more on both sides of each obstacle, so that a thin wall fills its cells.
 
-    Where the space is open they reach past all obstacles: a way farther out can be drawn in to that.
+    In open space they reach past all obstacles, and any way farther out could be drawn in.
     """
     sides = np.empty(0)
     if space.obstacles:

@@ -54,7 +54,7 @@ class Roadmap:
         return self.nodes[self._tree.query(points)[1]] if len(self.nodes) else points[:0]
 
     def ways(self, drones: Ints) -> tuple[dict[int, Floats], dict[int, Floats]]:
-        """By drone: its way's points; or, if it has none, the nearest that it gets to its target."""
+        """By drone: its way's points; or, if it has none, how near to its target it gets."""
         points, flock = np.vstack([self._ends, self.nodes]), len(self._ends) // 2
         graph = self._graph(points)
         region = connected_components(graph)[1]
@@ -131,7 +131,9 @@ class Roadmap:
         centres, halves = shapes[:, CENTRE:HALF], shapes[:, HALF:DISC]
         along_edge = (np.arange(3) == axis[:, None]) & (halves > 0)
         outward = _unit(rng.normal(size=(count, 3)) * ~along_edge)
-        points = centres + np.sign(outward) * halves + shapes[:, [DISC]] * _unit(outward * [1, 1, 0])
+        points = (
+            centres + np.sign(outward) * halves + shapes[:, [DISC]] * _unit(outward * [1, 1, 0])
+        )
         points += outward * (shapes[:, [BALL]] + margin * rng.uniform(0.5, 2.0, (count, 1)))
         edges = ((centres + side * halves).clip(self._low, self._high) for side in (-1, 1))
         return np.where(along_edge, rng.uniform(*edges), points)
@@ -143,7 +145,7 @@ def _unit(vectors: Floats) -> Floats:
 
 @kernel
 def _settle(obstacles: Obstacles, points: Floats, room: float) -> None:
-    """Move points away from obstacles in shrinking steps. In a narrow gap they end in its middle."""
+    """Move points away from obstacles in shrinking steps. In a gap they end in its middle."""
     for k in range(len(points)):
         point, step = load(points, k, 0), 1.0
         while step > 0.01:

@@ -1,4 +1,4 @@
-"""Shorten a safe plan by large-neighbourhood search: route a few drones again, and keep any gain."""
+"""Shorten a safe plan by large-neighbourhood search: route a few drones again, keep any gain."""
 
 import math
 
@@ -43,7 +43,7 @@ class _Shortener:
 
     @property
     def is_ideal(self) -> bool:
-        return bool(self._timetable.arrivals.max() <= GOOD_ENOUGH * self._ideal)
+        return bool(self._timetable.arrivals.max() <= self._ideal + 1e-9)
 
     def hurry_each(self, until: int) -> None:
         """Each drone that waits or has a detour looks for a cheaper route, the earliest first."""
@@ -59,7 +59,8 @@ class _Shortener:
         arrivals, idle = self._timetable.arrivals, 0
         mark = arrivals.max()
         for _ in range(4 * PATIENCE):
-            if idle >= PATIENCE or self._timetable.work >= until or self.is_ideal:
+            patience = PATIENCE if mark > GOOD_ENOUGH * self._ideal else PATIENCE // 10
+            if idle >= patience or self._timetable.work >= until or self.is_ideal:
                 break
             rank = min(self._rng.geometric(0.7), len(arrivals))
             self._hurry(int(np.argsort(arrivals, kind="stable")[-rank]))

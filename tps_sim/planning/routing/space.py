@@ -7,7 +7,7 @@ import numpy as np
 
 from tps_sim.common.arrays import Bools, Floats, Ints
 from tps_sim.kernels.jit import inlined, kernel
-from tps_sim.kernels.vectors import Vec, advance, cross, load, nearest_to_origin, norm, sub
+from tps_sim.kernels.vectors import Vec, advance, cross, load, nearest_to_origin, norm, norm2, sub
 from tps_sim.model.airspace import edge_from, outside_fence_by
 from tps_sim.model.obstacles import Obstacles, nearest_obstacle
 from tps_sim.model.settings.rules import Airspace
@@ -111,18 +111,19 @@ def _check_fence(
 
 @inlined
 def _stays_inside(fence: Floats, begin: Vec, end: Vec, inset: float) -> bool:
-    """Whether a leg between points inside keeps the inset from each edge, or what its ends keep."""
+    """Whether a leg between points inside crosses no edge, and keeps the inset from each corner.
+
+    It may be as near a corner as one of its ends is.
+    """
     touches = False
     for k in range(len(fence)):
         (a, b), (c, d) = edge_from(fence, k, begin), edge_from(fence, k, end)
-        at_ends = min(nearest_to_origin(a, b)[0], nearest_to_origin(c, d)[0])  # squared
-        at_corners = min(nearest_to_origin(a, c)[0], nearest_to_origin(b, d)[0])
+        if nearest_to_origin(b, d)[0] < 0.999 * min(norm2(b), norm2(d), inset * inset):
+            return False
         travel = sub(a, c)
-        if at_ends <= ON_FENCE * ON_FENCE:
+        if min(nearest_to_origin(a, b)[0], nearest_to_origin(c, d)[0]) <= ON_FENCE * ON_FENCE:
             touches = True
-        elif at_corners < 0.999 * min(at_ends, inset * inset) or (
-            cross(a, b)[2] * cross(c, d)[2] < 0.0 > cross(a, travel)[2] * cross(b, travel)[2]
-        ):
+        elif cross(a, b)[2] * cross(c, d)[2] < 0.0 > cross(a, travel)[2] * cross(b, travel)[2]:
             return False
     if touches:  # it crosses no edge, but may set out from one on the wrong side
         travel = sub(end, begin)
