@@ -45,7 +45,10 @@ def write_page(
             figure.savefig(path)
         images[name] = base64.b64encode(path.read_bytes()).decode()
     pages = Environment(
-        loader=PackageLoader("tps_sim.reports"), autoescape=True, undefined=StrictUndefined
+        loader=PackageLoader("tps_sim.reports"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        optimized=False,  # a template is used once
     )
     page = pages.get_template(f"{kind}.html").render(
         summary=summary,

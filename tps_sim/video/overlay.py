@@ -54,7 +54,12 @@ class Overlay:
             canvas.line(corners, RED, width)
 
     def write(
-        self, image: Image.Image, moment: Moment, until: float, enlargement: float, square: float
+        self,
+        image: Image.Image,
+        moment: Moment,
+        until: float,
+        enlargement: float,
+        square: float | None,
     ) -> None:
         self._pen, summary = ImageDraw.Draw(image, "RGBA"), self._summary
         self._text(24, 46, f"{moment.t:.2f} s", 28, WHITE, bold=True)
@@ -64,7 +69,7 @@ class Overlay:
             self._text(24, 94 + 22 * row, alarm, 16, RED, bold=not row)
         notes = [f"{self._speed:g}x speed"] * (self._speed != 1)
         notes += [f"drones enlarged {enlargement:.1f}x"] * (enlargement > 1.05)
-        notes += [f"ground squares {square:g} m"]
+        notes += [f"ground squares {square:g} m"] if square else []
         self._text(24, self._bottom, "  |  ".join(notes), 15, MUTED)
         if moment.closest:
             self._gauge(moment.closest, moment.least_so_far)

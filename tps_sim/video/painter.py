@@ -53,8 +53,9 @@ class Painter:
         canvas, moment, overlay = self._canvas, self._playback.at(t, since), self._overlay
         self._backdrop = self._backdrop or backdrop(canvas, view, self._night)
         canvas.begin(view, self._backdrop)
-        grid = (0.3 if overlay else 0.0) if self._night else 1.0
-        square = draw_ground(canvas, grid * (1.0 if view.pitch else 0.5))
+        # From the ground, and in a clean night picture, a grid would only be clutter.
+        gridded = view.pitch and (overlay or not self._night)
+        square = draw_ground(canvas, 0.3 if self._night else 1.0) if gridded else None
         enlargement = 1.0 if self._night else self._enlargement(view, t)
         if not self._night:
             self._shadows(moment.position, 0.45 * self._span * enlargement)

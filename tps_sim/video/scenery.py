@@ -39,14 +39,14 @@ def _far_hills(image: Image.Image, horizon: float, colour: tuple[int, ...], unit
 def draw_ground(canvas: Canvas, strength: float) -> float:
     """A grid that fades away from where the camera looks. Returns a square's side."""
     view = canvas.view
-    reach = max(view.focus[2], 0.0) / math.sin(view.pitch) if view.pitch else 0.0
+    reach = max(view.focus[2], 0.0) / math.sin(view.pitch)
     centre = view.focus + reach * view.axes[2]
     radius = 1.3 * (view.distance + reach)
     level = math.log(radius / 14, 5)
     square = 5.0 ** math.ceil(level - 0.15)
     finer = max(0.0, 0.55 - (level - 0.15) % 1)  # it fades in, so that zooming makes no jump
     for side, share in ((square / 5, finer), (square, 1.0)):
-        if share * strength:
+        if share:
             _grid(canvas, centre, radius, side, share * strength)
     return square
 
