@@ -22,6 +22,7 @@ from tps_sim.planning.tps.geometry import Rules
 from tps_sim.planning.waiting import waiting_places
 
 LAYER_GAP = 1.05  # clearances
+SETTLE = 4.0  # s over the pads before a landing; a real drone is still off its mark when it arrives
 
 
 class Step(NamedTuple):
@@ -106,7 +107,7 @@ def vertical_timing(step: Step, rules: Rules) -> tuple[Floats, Floats]:
     _stagger(abs(rise), movers[pairs], limits, delays, durations)
     if landing:
         ends = delays + durations
-        delays[movers] = ends.max() - ends[movers]
+        delays[movers] = SETTLE + ends.max() - ends[movers]
     return delays, durations
 
 
