@@ -12,5 +12,5 @@ airspace: {ceiling: 120}
 vehicle: hummingbird
 controller: {name: px4}
 world:
-  wind: {speed: 3, direction: 135, turbulence: light}
+  wind: {speed: 2, direction: 135, turbulence: light}
   positioning: rtk

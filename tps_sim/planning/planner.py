@@ -6,15 +6,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tps_sim.common.arrays import Floats, Ints
 from tps_sim.errors import NoPlanError
-from tps_sim.model.lights import DARK, WHITE, Lights
 from tps_sim.model.plan import Plan
 from tps_sim.model.settings.rules import Limits, Planner, Safety
 from tps_sim.planning.builder import Builder, Move
 from tps_sim.planning.layout import Layout, check_layouts
+from tps_sim.planning.lighting import Visit, lights_of
 from tps_sim.planning.pads import Step, vertical_timing
 from tps_sim.planning.proof import verified
 from tps_sim.planning.routing.transition import plan_transition
@@ -38,7 +37,7 @@ def plan_flight(
     check_layouts([_layout(stage, names) for stage in stages], site)
     rules, safety = rules_of(limits, site.safety), site.safety
     builder, here, flies_low = Builder(names, rules), stages[0].points, False
-    keys = [(0.0, _colours(stages[0], np.arange(len(names))))]
+    visits = [Visit(stages[0], np.arange(len(names)), 0.0, 0.0)]
     for stage in stages[1:]:
         passage = passage_to(stage, here, site)
         for step in passage.steps:
@@ -47,11 +46,10 @@ def plan_flight(
             elif not step.parked.all():
                 builder.append(_through_the_air(step, passage.floor, rules, options, site, names))
         here, flies_low = passage.steps[-1].ends, flies_low or passage.flies_low
-        arrival, colours = builder.clock, _colours(stage, passage.point_of)
+        arrival = builder.clock
         builder.hold(stage.hold)
-        keys += [(t, colours) for t in sorted({arrival, builder.clock})]
+        visits.append(Visit(stage, passage.point_of, arrival, builder.clock))
 
-    lit = any(stage.colours or len(stage.points) < len(names) for stage in stages)
     plan = Plan(
         tuple(names),
         stages[0].points,
@@ -60,7 +58,7 @@ def plan_flight(
         airspace=site.airspace,
         obstacles=tuple(site.obstacles),
         limits=limits,
-        lights=_fading(keys) if lit else None,
+        lights=lights_of(visits),
     )
     least = verified(plan.trajectories, site, flies_low)
     return replace(plan, stats=builder.stats(plan.flock_time, least, time.perf_counter() - began))
@@ -118,16 +116,3 @@ def _unstretched(points: Floats, counts: Ints, origins: Floats, ends: Floats, si
     points = np.where(arrived[..., None], ends[:, None], points)
     points[:, 0] = origins
     return points
-
-
-def _colours(stage: Stage, point_of: Ints) -> NDArray[np.uint8]:
-    """Each drone's colour at a stage. Those that wait are dark."""
-    colours = np.full((len(point_of), 3), DARK, np.uint8)
-    colours[: len(stage.points)] = stage.colours or WHITE
-    return colours[point_of]
-
-
-def _fading(keys: list[tuple[float, NDArray[np.uint8]]]) -> Lights:
-    """From times, and every drone's colour at each."""
-    times, colours = zip(*keys, strict=True)
-    return Lights.of([(times, drone) for drone in np.stack(colours, axis=1)])

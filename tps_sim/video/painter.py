@@ -81,7 +81,7 @@ class Painter:
         """A drone has its light's colour, and is grey while that is dark."""
         shades = 70 + 0.72 * self._lights(moment.t) if self._paths.lights else self._hues
         colours = [*map(tuple, shades.astype(int).tolist())]
-        if self._overlay:
+        if self._overlay and self._canvas.view.pitch:
             self._rings(self._stops.after(moment.t), 0.6 * self._span * enlargement, colours)
         self._trails(moment.t, colours)
         self._drones(moment, enlargement, colours)
