@@ -83,14 +83,16 @@ def matches(headings: Sequence[str], column: Column) -> list[tuple[int, str | No
     return []
 
 
-def header_of(headings: Sequence[str], wanted: Mapping[str, Column], place: str) -> Header:
+def header_of(
+    headings: Sequence[str], wanted: Mapping[str, Column], place: str, if_twice: str
+) -> Header:
     """Refuses a column that is there twice, and a unit that is not known."""
     header = Header({}, {})
     for key, column in wanted.items():
         found = matches(headings, column)
         if len(found) > 1:
             repeated = ", ".join(headings[k] for k, _ in found)
-            raise InputError(f"{place}: more than one {key} column: {repeated}; keep one of them")
+            raise InputError(f"{place}: more than one {key} column: {repeated}; {if_twice}")
         if not found:
             continue
         index, unit = found[0]

@@ -9,10 +9,11 @@ from pydantic import Field, field_validator
 
 from tps_sim.common.arrays import Floats
 from tps_sim.errors import InputError
+from tps_sim.formats.bare_tables import SAY_COLUMNS
 from tps_sim.formats.cells import MOST_COLUMNS, Row, is_number
 from tps_sim.formats.colours import colour_of
 from tps_sim.formats.headers import COLOURS, TIME, matches, tidy_heading
-from tps_sim.formats.point_columns import SAY_COLUMNS, point_table
+from tps_sim.formats.point_columns import point_table
 from tps_sim.formats.tables import Points, Table, cell_text, column_texts
 from tps_sim.model.lights import Colour
 from tps_sim.model.settings.base import Section
@@ -29,7 +30,7 @@ OTHER_NAMES = re.compile(
 # Headings of numbers that cannot be a height.
 NO_HEIGHT = re.compile(
     r"|.*(id|index|idx|number|name)|no\.?|nr\.?|n|#|unnamed: 0|pad|row|col|column|group|"
-    r"channel|port|(yaw|heading|radius|size|alpha|v[xy]).*|[rgba]"
+    r"channel|port|(lat|lon|lng|east|north|yaw|heading|radius|size|alpha|v[xy]).*|[rgba]"
 )
 STATED_UNIT = re.compile(
     r"(?:\bunits?\b\W*(?:are |is )?|\bin |[\[(])(mm|cm|dm|km|ft|feet|inches|"
@@ -131,7 +132,7 @@ def _check_trusted(table: Table, positions: Floats) -> None:
     place = f"{table.place}, line {table.rows[0].line}"
     if "name" in table.columns and "".join(table.texts("name")).lower() in ("xy", "xyz"):
         raise InputError(f"{place}: each row is an axis; transpose the table, to a row a point")
-    if "z" not in table.columns or (table.columns.get("name", 9) < table.columns["x"]):
+    if "z" not in table.columns or any(table.rows[0].cells[: table.columns["x"]]):
         return
     count, rest = len(positions), positions[:, 1:]
     counting = table.texts("x") in ([str(k + first) for k in range(count)] for first in (0, 1))

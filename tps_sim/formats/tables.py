@@ -17,9 +17,9 @@ from tps_sim.model.settings.fleet import Radio
 
 COMMENT = re.compile(r"(#+|%+|//+)")
 SPREADSHEET_ERROR = re.compile(r"#[A-Z0-9/]+[!?]|#N/A|#NV")
-HEX_COLOUR = re.compile(r"#[0-9a-fA-F]{6}")
 # A word, with the unit that follows it after a space.
 HEADING = re.compile(r"[^\s,;|]+(?: +[\[(][^\])]*[\])])?")
+PREFACE = re.compile(r"^[ ,]*[\w ]+:")  # as in "columns: x, y, z"
 NEAR = 20  # rows of data within which a header is taken to be out of place
 
 
@@ -143,7 +143,7 @@ def is_note(row: Row) -> bool:
 def note_words(row: Row) -> list[str]:
     """A note's words, whatever parts them: NumPy writes a header just as it is given."""
     text = COMMENT.sub(" ", ",".join(map(cell_text, row.cells)), count=1)
-    text = re.sub(r"^[ ,]*[\w ]+:", "", text.replace(",[", " [").replace(",(", " ("))
+    text = PREFACE.sub("", text.replace(",[", " [").replace(",(", " ("))
     return [word.strip("'\"") for word in HEADING.findall(text.strip(" ,").removeprefix("("))]
 
 
@@ -151,18 +151,30 @@ def has_header(rows: list[Row], wanted: Mapping[str, Column], delimiter: str = "
     return find_header(rows, wanted, delimiter) is not None
 
 
-def table_of(rows: list[Row], place: str, delimiter: str, wanted: Mapping[str, Column]) -> Table:
-    """The table under the header that has the required columns."""
+def table_of(
+    rows: list[Row],
+    place: str,
+    delimiter: str,
+    wanted: Mapping[str, Column],
+    if_twice: str = "keep one of them",
+) -> Table:
+    """The table under the header that has the required columns.
+
+    Args:
+        if_twice: The way out, for a table that has one of the columns twice.
+    """
     found = find_header(rows, wanted, delimiter)
     if found is None:
         raise InputError(no_header(rows, place, wanted))
     k, headings = found
-    header = header_of(headings, wanted, f"{place}, line {rows[k].line}")
+    header = header_of(headings, wanted, f"{place}, line {rows[k].line}", if_twice)
     data = _past_unit_row(without_comments(rows[k + 1 :], place), header, wanted)
     if not data:
         raise InputError(f"{place} has no points")
     check_width(data, len(headings), place, delimiter)
-    notes = [row for row in rows[: k + NEAR] if row.line < data[0].line and is_note(row)]
+    notes = list(
+        filter(is_note, rows[:k] + [r for r in rows[k + 1 : k + NEAR] if r.line < data[0].line])
+    )
     return Table(place, rows[k].line, delimiter, wanted, headings, *header, data, notes)
 
 
@@ -198,7 +210,7 @@ def find_header(
     for k, row in above:
         if not is_note(row) and is_header(headings := _plain_headings(row, delimiter), wanted):
             return k, headings
-    if any(not is_note(row) and not _is_unit_row(row, wanted) for row in rows[:first][-1:]):
+    if first and not is_note(rows[first - 1]) and not _is_unit_row(rows[first - 1], wanted):
         return None  # the data stand under another header than any comment's
     width = max(
         (len(row.cells) for row in rows[first : first + NEAR] if not is_note(row)), default=0
@@ -224,10 +236,10 @@ def _plain_headings(row: Row, delimiter: str) -> list[str]:
 def _note_headings(row: Row, width: int, delimiter: str) -> Iterator[list[str]]:
     """The ways in which a note can stand over `width` columns."""
     headings = _plain_headings(row, delimiter)
-    if headings[0] == "#" and len(headings) == width:  # a spreadsheet's sign for "number"
+    if headings[0] == "#" and len(headings) == width and delimiter != " ":  # it means "number"
         yield ["id" if width <= 4 and "name" not in map(str.lower, headings) else "", *headings[1:]]
     if mark := COMMENT.match(headings[0]):
-        first = headings[0][mark.end() :].strip()
+        first = PREFACE.sub("", headings[0][mark.end() :]).strip()
         cells = [first] * bool(first) + headings[1:]
         # A row leaves out its last cells if they are empty, so a header may be the wider.
         if len(cells) == width or (len(cells) > width and delimiter != " "):
