@@ -4,14 +4,14 @@ import difflib
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from tps_sim.common.text import listing, suggestion
 from tps_sim.common.validation import validated
 from tps_sim.errors import InputError
 from tps_sim.formats import stored
 from tps_sim.formats.foreign import refuse_other_format
-from tps_sim.formats.mission import mission_document
+from tps_sim.formats.mission import mission_document, say_world_is_missing
 from tps_sim.formats.reading import parse_json, read_text
 from tps_sim.formats.shows.files import is_show
 from tps_sim.formats.versioned import check_format
@@ -31,6 +31,15 @@ NEEDS = (
 )
 
 
+class _Document(NamedTuple):
+    """The keys, the folder that their paths start from, and what to call them in a message."""
+
+    keys: dict[str, Any]
+    folder: Path = Path()
+    label: str = ""
+    is_mission: bool = False
+
+
 def load_scenario(
     source: Source, seed: int | None = None, *, overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
@@ -45,7 +54,7 @@ def load_scenario(
     Raises:
         InputError: With the cause and the place.
     """
-    document, folder, label = _document(source)
+    document, folder, label, is_mission = _document(source)
     changes = {**(overrides or {}), **({} if seed is None else {"seed": seed})}
     try:
         document = layered(document, folder, changes)
@@ -53,19 +62,21 @@ def load_scenario(
             document = with_fence(with_points(document, folder), folder, may_choose_origin=True)
         else:
             document = with_fence(with_show(document, folder), folder, may_choose_origin=False)
-        return validated(Scenario, document)
+        scenario = validated(Scenario, document)
     except InputError as error:
         raise InputError(f"{label}: {error}" if label else str(error)) from None
+    if is_mission and not scenario.obstacles:
+        say_world_is_missing(label)
+    return scenario
 
 
-def _document(source: Source) -> tuple[dict[str, Any], Path, str]:
-    """The keys, the folder that their paths start from, and what to call it in a message."""
+def _document(source: Source) -> _Document:
     if isinstance(source, Scenario):
-        return without_show_points(source.model_dump(mode="json", exclude_unset=True)), Path(), ""
+        return _Document(without_show_points(source.model_dump(mode="json", exclude_unset=True)))
     if isinstance(source, Mapping):
-        return dict(source), Path(), ""
+        return _Document(dict(source))
     if isinstance(source, str) and (text := builtin_text(source)):
-        return parse_yaml(text, source), Path(), source
+        return _Document(parse_yaml(text, source), label=source)
     path = Path(source)
     if not path.suffix and len(path.parts) == 1 and not os.path.lexists(path):
         known = [name.replace("-N", "-30") for name in builtin_names()]
@@ -73,12 +84,16 @@ def _document(source: Source) -> tuple[dict[str, Any], Path, str]:
             f"{source} is neither a file nor a built-in scenario; {suggestion(str(source), known)}"
         )
     if is_show(path):
-        return {"show": str(path), "name": path.resolve().stem}, Path(), ""
-    document = _file_keys(path)
-    return document | {"name": document.get("name") or path.stem}, path.parent, str(path)
+        return _Document({"show": str(path), "name": path.resolve().stem})
+    parsed = _parsed(path)
+    is_mission = "agents" in parsed
+    keys = _mission_keys(parsed, path) if is_mission else _scenario_keys(parsed, path)
+    return _Document(
+        keys | {"name": keys.get("name") or path.stem}, path.parent, str(path), is_mission
+    )
 
 
-def _file_keys(path: Path) -> dict[str, Any]:
+def _parsed(path: Path) -> dict[str, Any]:
     refuse_other_format(path, "scenario")
     parse = parse_json if path.suffix.lower() == ".json" else parse_yaml
     document = parse(read_text(path), str(path))
@@ -86,8 +101,10 @@ def _file_keys(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not a scenario: it should map starts and targets to points")
     if isinstance(document.get("robots"), dict) or "crazyflies" in document:
         raise InputError(f"{path} is a Crazyswarm file, not a scenario; give it as --starts")
-    if "agents" in document:
-        return _mission_keys(document, path)
+    return document
+
+
+def _scenario_keys(document: dict[str, Any], path: Path) -> dict[str, Any]:
     if _is_foreign(document):
         keys = listing(list(document), 6)
         raise InputError(f"{path} is not a scenario or a mission: it has the keys {keys}. {NEEDS}")
@@ -112,7 +129,9 @@ def _mission_keys(document: dict[str, Any], path: Path) -> dict[str, Any]:
     agents = document["agents"]
     if isinstance(agents, list) and (not agents or _is_agent(agents[0])):
         return mission_document(document, str(path))
-    raise InputError(f"{path} is not a scenario or a mission: its agents are not ours. {NEEDS}")
+    raise InputError(
+        f"{path} is not a scenario or a mission: its agents are of another kind. {NEEDS}"
+    )
 
 
 def _is_agent(agent: Any) -> bool:

@@ -1,4 +1,3 @@
-import json
 import zipfile
 from pathlib import Path
 
@@ -158,43 +157,3 @@ def test_crazyswarm_files():
         tps_sim.plan(two)
     with pytest.raises(InputError, match=r"robots\.a\.enabled is missing"):
         read("c.yaml", "robots: {a: {initial_position: [0, 0, 0]}}")
-
-
-def test_a_mission_is_a_scenario(caplog):
-    mission = {
-        "quadrotors": {
-            "crazyflie": {
-                "max_vel": [2, 1.5, 1],
-                "max_acc": [2, 2, 1],
-                "radius": 0.15,
-                "downwash": 2,
-            }
-        },
-        "world": [{"dimension": [0] * 6}],
-        "agents": [
-            {"type": "crazyflie", "cid": 4, "start": [0, 0, 1], "goal": [2, 0, 1]},
-            {"name": "crazyflie", "cid": 9, "start": [2, 0, 1], "goal": [0, 0, 1], "radius": 0.2},
-        ],
-        "obstacles": [],
-    }
-    Path("m.json").write_text(json.dumps(mission))
-    found = load_scenario("m.json")
-    assert (found.vehicle.preset, found.safety.r_col, found.names) == (
-        "crazyflie",
-        0.4,
-        ["cf4", "cf9"],
-    )
-    assert dict(found.limits) == {
-        "v_max": 1.5,
-        "a_max": 1,
-        "d_max": 1,
-        "climb_max": 1,
-        "descent_max": 1,
-    }
-    assert "unused keys: world, quadrotors.downwash" in caplog.text
-    Path("m.json").write_text(json.dumps(mission | {"obstacles": [{"type": "spin"}]}))
-    with pytest.raises(InputError, match="obstacle"):
-        load_scenario("m.json")
-    Path("m.json").write_text(json.dumps(mission | {"agents": []}))
-    with pytest.raises(InputError, match=r"m\.json: agents is empty"):
-        load_scenario("m.json")

@@ -65,8 +65,10 @@ def test_lines_that_cross_or_nearly_touch_do_not_set_the_spacing(count):
 def test_a_drawing_is_upright_unmirrored_and_in_its_own_colours():
     body = """<rect width="100%" height="100%" fill="white"/>
         <g transform="translate(0 -60)"><circle class="sun" cx="15" cy="75" r="10"/></g>
-        <circle cx="85" cy="85" r="10" fill="url(#g)" stroke="black"/><circle cx="15" cy="85" r="10"/>
-        <linearGradient id="g"><stop stop-color="blue"/><stop style="stop-color:#00f"/></linearGradient>
+        <circle cx="85" cy="85" r="10" fill="url(#g)" stroke="black"/>
+        <circle cx="15" cy="85" r="10"/>
+        <linearGradient id="g">
+        <stop stop-color="blue"/><stop style="stop-color:#00f"/></linearGradient>
         <mask><circle r="90"/></mask><circle r="80" fill="none"/><circle r="70" display="none"/>
         <style>.sun {fill: red}</style>"""
     points, colours = drawn(body, 45, centre=[0, 0, 99])
