@@ -1,0 +1,1 @@
+"""Real flight logs: what a drone was told, and where it was."""

@@ -1,0 +1,33 @@
+"""Any flight log. Its format is told by its first bytes, never by its name."""
+
+from pathlib import Path
+
+from tps_sim.common import caps
+from tps_sim.errors import InputError
+from tps_sim.formats.foreign import refuse_other_format
+from tps_sim.formats.logs import dataflash, ulog, usd
+from tps_sim.formats.logs.recording import Recording
+from tps_sim.formats.logs.table import read_table
+from tps_sim.formats.reading import check_file
+
+
+def read_log(path: Path) -> Recording:
+    """Raises `InputError` if it is no log, or has no setpoints."""
+    check_file(path, caps.MAX_RESULT_BYTES)
+    try:
+        with path.open("rb") as stream:
+            head = stream.read(16)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if not head:
+        raise InputError(f"{path} is empty")
+    if head.startswith(ulog.MAGIC):
+        return ulog.read_ulog(path)
+    if head.startswith(dataflash.MAGIC):
+        return dataflash.read_dataflash(path)
+    if head.startswith(usd.MAGICS):
+        return usd.read_usd(path)
+    if head.startswith(b"FMT,"):
+        raise InputError(f"{path} is an ArduPilot log as text; give the .bin that it was made from")
+    refuse_other_format(path, "log")
+    return read_table(path)
