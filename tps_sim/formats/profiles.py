@@ -47,13 +47,7 @@ def read_profile(path: Path) -> dict[str, Any]:
 
 def write_profile(path: Path, preface: Sequence[str], settings: Mapping[str, Setting]) -> None:
     """`settings` go by dotted key. The paragraphs of `preface` and the reasons become comments."""
-    tree: dict[str, Any] = {section: {} for section in SECTIONS}
-    for key, setting in settings.items():
-        *parents, last = key.split(".")
-        node = tree
-        for parent in parents:
-            node = node.setdefault(parent, {})
-        node[last] = setting
+    tree = {section: {} for section in SECTIONS} | nested(settings)
     comments = [
         textwrap.fill(_printable(paragraph), 100, initial_indent="# ", subsequent_indent="# ")
         for paragraph in preface
@@ -61,6 +55,29 @@ def write_profile(path: Path, preface: Sequence[str], settings: Mapping[str, Set
     text = "\n".join(["\n#\n".join(comments), *_lines(tree, ""), ""])
     with atomic_file(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
+
+
+def nested(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Sections from dotted keys. The third step is the last: a parameter's name may hold dots."""
+    tree: dict[str, Any] = {}
+    for key, value in values.items():
+        *parents, last = key.split(".", 2)
+        node = tree
+        for parent in parents:
+            node = node.setdefault(parent, {})
+        node[last] = value
+    return tree
+
+
+def dotted(tree: Mapping[str, Any], depth: int = 3) -> dict[str, Any]:
+    """The reverse of `nested`."""
+    values = {}
+    for key, inner in tree.items():
+        if isinstance(inner, dict) and depth > 1:
+            values |= {f"{key}.{rest}": value for rest, value in dotted(inner, depth - 1).items()}
+        else:
+            values[key] = inner
+    return values
 
 
 def _lines(node: Mapping[str, Any], indent: str) -> Iterator[str]:

@@ -47,6 +47,9 @@ class Part:
         """(n, 3), from the setpoint to the drone."""
         return self.position - self.setpoint
 
+    def between(self, begin: float, end: float) -> "Part":
+        return _part(self, slice(*np.searchsorted(self.t, [begin, end])))
+
 
 def flown_parts(
     log: Recording, place: str, begin: float | None = None, end: float | None = None
@@ -128,7 +131,7 @@ def _runs(joined: Bools) -> list[slice]:
     return [slice(first, last + 1) for first, last in edges.reshape(-1, 2).tolist()]
 
 
-def _part(log: Recording, rows: slice) -> Part:
+def _part(log: Recording | Part, rows: slice) -> Part:
     fed = (None if each is None else each[rows] for each in (log.velocity, log.acceleration))
     return Part(log.t[rows], log.setpoint[rows], log.position[rows], *fed)
 
@@ -155,7 +158,7 @@ def _breaks(log: Recording, parts: list[Part], resets: list[float], flying: Bool
         )
     missing = gaps(t) & flying[1:] & flying[:-1]
     if missing.any():
-        said.append(f"no setpoints follow {_times(t[:-1][missing].tolist())} s for a while")
+        said.append(f"it has a gap, which is left out, after {_times(t[:-1][missing].tolist())} s")
     in_the_air = np.diff(t)[flying[1:] & flying[:-1]].sum()
     used = sum(part.duration for part in parts)
     if used < 0.8 * in_the_air:

@@ -1,0 +1,156 @@
+"""A log that is ready to fly, and the settings that follow from it with nothing fitted."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tps_sim.calibration.setpoints import setpoint_rate
+from tps_sim.common.text import listing
+from tps_sim.common.validation import validated
+from tps_sim.errors import InputError
+from tps_sim.formats.logs.files import read_log
+from tps_sim.formats.logs.parts import Part, flown_parts
+from tps_sim.formats.logs.recording import Recording
+from tps_sim.formats.profiles import SECTIONS, Setting, nested
+from tps_sim.model.settings.autopilots import AUTOPILOTS, stock_parameters, used_parameters
+from tps_sim.model.settings.control import ControllerChoice
+from tps_sim.model.vehicle import Vehicle
+from tps_sim.scenarios.schema import Scenario
+from tps_sim.scenarios.settings import load_settings
+
+Settings = dict[str, Setting]  # by dotted key
+Overrides = Mapping[str, Any]
+
+LOGGED, ASSUMED = "from the log", "assumed"
+SETTABLE = (*SECTIONS, "profile", "simulation", "seed")
+CRAZYFLIE = "crazyflie-2.1"
+USUAL_VEHICLE = {
+    **{"px4": "x500", "ardupilot": "x500", "dslpid": "crazyflie"},
+    **{"crazyflie-pid": CRAZYFLIE, "mellinger": CRAZYFLIE},
+}
+# The firmware's Lee controller has the form of `pid`. These are its stock gains; it knows no drag.
+LEE = {
+    **{"gains.kp_xy": 7.0, "gains.kd_xy": 4.0, "gains.ki_xy": 0.0},
+    **{"gains.kp_z": 7.0, "gains.kd_z": 4.0, "gains.ki_z": 0.0, "belief.drag": 0.0},
+}
+OWN_ESTIMATE = (
+    "it holds only the drone's own estimate of its position, so its error leaves out that of the "
+    "positioning system"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """One log, and the parts of it that are flown again. The warnings name the file."""
+
+    name: str
+    log: Recording
+    parts: list[Part]
+    warnings: list[str]
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """Those that the autopilot's model uses, as they stood when the flight began."""
+        if self.log.autopilot not in AUTOPILOTS:
+            return {}
+        return used_parameters(str(self.log.autopilot), self.log.tuning.at(self.parts[0].t[0]))
+
+    @property
+    def controller(self) -> str | None:
+        """The controller that stands for the logged one."""
+        return "pid" if self.log.autopilot == "lee" else self.log.autopilot
+
+
+def load_evidence(path: Path, begin: float | None = None, end: float | None = None) -> Evidence:
+    log = read_log(path)
+    parts, breaks = flown_parts(log, str(path), begin, end)
+    said = [*log.warnings, *breaks, *_doubts(log, parts), *[OWN_ESTIMATE] * log.own_estimate]
+    return Evidence(path.name, log, parts, [f"{path.name}: {each}." for each in said])
+
+
+def _doubts(log: Recording, parts: list[Part]) -> list[str]:
+    doubts = []
+    error = np.concatenate([part.error for part in parts])
+    offset = float(np.linalg.norm(error.mean(axis=0)))
+    if offset > max(0.5, 2 * float(np.linalg.norm(error.std(axis=0)))):
+        doubts.append(
+            f"the drone is a steady {offset:.2g} m from its setpoints; are they in another frame?"
+        )
+    if log.autopilot in AUTOPILOTS:
+        first, last = (
+            used_parameters(str(log.autopilot), log.tuning.at(when))
+            for when in (parts[0].t[0], parts[-1].t[-1])
+        )
+        if changed := [name for name in first if first[name] != last[name]]:
+            doubts.append(
+                f"{listing(changed)} changed in flight, and the first value is used; choose one "
+                "side of the change with --from and --to"
+            )
+    return doubts
+
+
+def named_controller(overrides: Overrides) -> str | None:
+    """The one that the user chose, with `--set` or a profile."""
+    if others := [key for key in overrides if key.partition(".")[0] not in SETTABLE]:
+        raise InputError(f"--set {others[0]} has no bearing on a log; set {', '.join(SETTABLE)}")
+    section = load_settings(overrides).get("controller")
+    name = section.get("name") if isinstance(section, dict) else section
+    return None if name is None else validated(ControllerChoice, {"name": name}, "controller").name
+
+
+def unfitted(evidence: Evidence, controller: str | None = None) -> Settings:
+    """What the log states, and the usual choice for the rest. `controller` replaces its own."""
+    log = evidence.log
+    name = controller or evidence.controller or ("crazyflie-pid" if log.crazyflie else "pid")
+    own = name == evidence.controller
+    settings = _vehicle(log, name)
+    settings["controller.name"] = Setting(name, LOGGED if own else ASSUMED)
+    settings["controller.setpoints"] = _setpoints(evidence)
+    if rate := setpoint_rate(evidence.parts):
+        settings["controller.setpoint_rate"] = Setting(rate, LOGGED)
+    if own and log.autopilot == "lee":
+        settings |= {f"controller.{key}": Setting(LEE[key], ASSUMED) for key in LEE}
+    elif own:
+        stock = stock_parameters(name)
+        for key, value in evidence.parameters.items():
+            if value != stock[key]:
+                settings[f"controller.parameters.{key}"] = Setting(value, LOGGED)
+    if log.positioning:
+        settings["world.positioning.preset"] = Setting(log.positioning, LOGGED)
+    return settings
+
+
+def _vehicle(log: Recording, controller: str) -> Settings:
+    preset = CRAZYFLIE if log.crazyflie else USUAL_VEHICLE.get(controller, "hummingbird")
+    settings = {"vehicle.preset": Setting(preset, LOGGED if log.crazyflie else ASSUMED)}
+    if log.hover_throttle and 0.05 < log.hover_throttle < 0.9:
+        top = Vehicle.named(preset).hover_rotor_speed / log.hover_throttle**0.5
+        settings["vehicle.max_rotor_speed"] = Setting(round(top), LOGGED)
+    return settings
+
+
+def _setpoints(evidence: Evidence) -> Setting:
+    """A table that has no velocities may just not have logged them."""
+    parts = evidence.parts
+    if evidence.log.velocity is None:
+        return Setting("position", ASSUMED)
+    if not any(np.any(part.velocity) for part in parts):
+        still = not any(np.ptp(part.setpoint, axis=0).any() for part in parts)
+        return Setting("position", ASSUMED if still else LOGGED)
+    if evidence.log.acceleration is None:  # a Crazyflie is sent both or neither
+        return Setting("acceleration" if evidence.log.crazyflie else "velocity", ASSUMED)
+    sent = any(np.any(part.acceleration) for part in parts)
+    return Setting("acceleration" if sent else "velocity", LOGGED)
+
+
+def keys_for(settings: Settings, overrides: Overrides) -> dict[str, Any]:
+    """Scenario keys: the user's own, over these."""
+    return load_settings(overrides, under=nested({key: each.value for key, each in settings.items()}))
+
+
+def scenario_for(settings: Settings, overrides: Overrides) -> Scenario:
+    anywhere = [(0.0, 0.0, 1.0)]
+    return validated(Scenario, keys_for(settings, overrides) | {"starts": anywhere, "targets": anywhere})

@@ -1,0 +1,70 @@
+"""Simulated drones that are sent a log's setpoints."""
+
+import math
+from contextlib import closing
+from typing import Any, TypeVar
+
+import numpy as np
+from pydantic import BaseModel
+from scipy.interpolate import CubicSpline
+
+from tps_sim.calibration.setpoints import as_trajectories, setpoint_rate
+from tps_sim.common.arrays import Floats
+from tps_sim.flight.loop import take_off
+from tps_sim.flight.setup import as_flown, set_up
+from tps_sim.formats.logs.parts import Part
+from tps_sim.model.criteria import Criteria
+from tps_sim.model.show import Show
+from tps_sim.scenarios.schema import Scenario
+
+S = TypeVar("S", bound=BaseModel)
+
+COPIES = 24  # flights that stand for a world in which no two are alike
+APART = 1000.0  # m between the copies, so that they share no gust
+CLEARANCE = 2.0  # m over the simulated ground, at least: a log's z = 0 may be anywhere
+SAMPLE_RATE = 15.0  # Hz
+LOST = 1e3  # m; the error that stands for a drone whose numbers are no longer finite
+
+
+def changed(section: S, **changes: Any) -> S:
+    return section.model_copy(update=changes)
+
+
+def simulated_errors(scenario: Scenario, part: Part, own_estimate: bool, seed: int = 0) -> Floats:
+    """(copies, samples, 3), from the setpoints to the simulated drones at the part's times.
+
+    There is one copy if the world has nothing random in it. `seed` is added to the scenario's.
+    """
+    scenario = as_flown(_as_logged(scenario, part, own_estimate), "fast")
+    copies = COPIES if scenario.world.is_random else 1
+    lowest = min(part.setpoint[:, 2].min(), part.position[:, 2].min())
+    shifts = np.tile([*-part.position[0, :2], max(0.0, CLEARANCE - lowest)], (copies, 1))
+    shifts[:, 0] += APART * np.arange(copies)
+    trajectories = as_trajectories(part, shifts)
+    starts = [tuple(start) for start in trajectories.starts.tolist()]
+    setup = set_up(
+        changed(scenario, starts=starts, targets=starts),
+        Show(trajectories, "log", Criteria(r_col=scenario.vehicle.span)),
+        (scenario.disturbance_seed + seed) % 2**63,
+    )
+    stride = round(setup.rate / SAMPLE_RATE)
+    times = stride / setup.rate * np.arange(math.ceil(part.duration * setup.rate / stride) + 1)
+    flown = np.empty((len(times), copies, 3))
+    flown[0] = trajectories.starts
+    with closing(take_off(setup, "fast")) as flight:
+        for sample in flown[1:]:
+            flight.advance(stride)
+            sample[:] = flight.poses()[0]
+    flown = np.nan_to_num(flown - shifts, nan=LOST, posinf=LOST, neginf=LOST)
+    return CubicSpline(times, flown)(part.t - part.t[0]).swapaxes(0, 1) - part.setpoint
+
+
+def _as_logged(scenario: Scenario, part: Part, own_estimate: bool) -> Scenario:
+    """Without what the log has in it already, and what it cannot show."""
+    controller, positioning = scenario.controller, scenario.world.positioning
+    if (asked := controller.setpoint_rate) and asked > 0.8 * (setpoint_rate([part]) or math.inf):
+        controller = changed(controller, setpoint_rate=None)  # holding them twice would add a lag
+    if own_estimate:  # a drone drifts with its estimate, and does not know it
+        positioning = changed(positioning, drift=0.0)
+    world = changed(scenario.world, positioning=positioning, start_jitter=0.0, downwash=False)
+    return changed(scenario, controller=controller, world=world)

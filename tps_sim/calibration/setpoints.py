@@ -1,0 +1,91 @@
+"""A log's setpoints as trajectories, and what they show of how the drone was commanded."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.signal import savgol_filter
+
+from tps_sim.common.arrays import Floats
+from tps_sim.common.text import default_names
+from tps_sim.formats.logs.parts import Part, jumps
+from tps_sim.formats.logs.recording import interpolated
+from tps_sim.model.trajectories import Trajectories
+
+PIECE = 0.02  # s
+SMOOTHING = 17  # pieces over which a velocity or acceleration that is not logged is worked out
+INSTANT = 1e-6  # s
+STILL = 0.003  # m; a smaller change of a setpoint may be rounding
+
+
+def as_trajectories(part: Part, shifts: Floats) -> Trajectories:
+    """A drone for each of the (n, 3) shifts, with time 0 at the part's beginning.
+
+    Each short piece has the logged position, velocity and acceleration. The pieces do not join,
+    for a real drone's setpoints jump, and its feed-forward need not be their derivative. A flight
+    begins where its first piece does, so for an instant that is the real drone's own state.
+    """
+    count = math.ceil(part.duration / PIECE)
+    middles = part.t[0] + PIECE * (np.arange(count) + 0.5)
+    position = interpolated(middles, part.t, part.setpoint)
+    velocity, acceleration = _feed_forward(part, middles)
+    half = PIECE / 2
+    pieces = np.stack(
+        [
+            position - velocity * half + acceleration * half**2 / 2,
+            velocity - acceleration * half,
+            acceleration / 2,
+        ],
+        axis=1,
+    )
+    pieces = np.concatenate([[[part.position[0], _first_velocity(part), np.zeros(3)]], pieces])
+    times = np.concatenate([[0.0, INSTANT], PIECE * np.arange(1, count + 1)])
+    drones = [(times, pieces + np.outer([1, 0, 0], shift)) for shift in shifts]
+    return Trajectories.of(default_names(len(shifts)), drones)
+
+
+def top_speed(parts: Sequence[Part]) -> float:
+    """That of the setpoints, or of the drone if it is less; without the briefest peaks."""
+    tops = []
+    for part in parts:
+        times = np.arange(part.t[0], part.t[-1], PIECE)
+        both = (_slope(times, part.t, points) for points in (part.setpoint, part.position))
+        tops.append(min(np.quantile(np.linalg.norm(each, axis=1), 0.95) for each in both))
+    return float(max(tops))
+
+
+def setpoint_rate(parts: Sequence[Part]) -> float | None:
+    """In Hz, if the log is quick enough to show that each setpoint was held for a while."""
+    holds, samples = [], []
+    for part in parts:
+        steps = np.linalg.norm(np.diff(part.setpoint, axis=0), axis=1)
+        changes = np.flatnonzero(steps)
+        clear = steps[changes[1:]] > STILL
+        holds += np.diff(part.t[changes])[clear].tolist()
+        samples += np.diff(changes)[clear].tolist()
+    if len(holds) < 20 or np.quantile(samples, 0.25) < 2:
+        return None
+    usual = np.array(holds)[holds < 2 * np.median(holds)]
+    return float(f"{1 / usual.mean():.2g}")
+
+
+def _feed_forward(part: Part, times: Floats) -> tuple[Floats, Floats]:
+    if part.velocity is None:
+        velocity = _slope(times, part.t, part.setpoint)
+    else:
+        velocity = interpolated(times, part.t, part.velocity)
+    if part.acceleration is None:
+        return velocity, savgol_filter(velocity, SMOOTHING, 3, deriv=1, delta=PIECE, axis=0)
+    return velocity, interpolated(times, part.t, part.acceleration)
+
+
+def _slope(times: Floats, t: Floats, points: Floats) -> Floats:
+    """The velocity at evenly spaced times. A jump is not motion."""
+    steps = np.where(jumps(t, points)[:, None], 0.0, np.diff(points, axis=0))
+    path = interpolated(times, t, np.cumsum([np.zeros(3), *steps], axis=0))
+    return savgol_filter(path, SMOOTHING, 3, deriv=1, delta=PIECE, axis=0)
+
+
+def _first_velocity(part: Part) -> Floats:
+    count = max(4, int(np.searchsorted(part.t, part.t[0] + 0.3)))
+    return np.polyfit(part.t[:count] - part.t[0], part.position[:count], 2)[1]
