@@ -148,9 +148,13 @@ def _setpoints(evidence: Evidence) -> Setting:
 
 def keys_for(settings: Settings, overrides: Overrides) -> dict[str, Any]:
     """Scenario keys: the user's own, over these."""
-    return load_settings(overrides, under=nested({key: each.value for key, each in settings.items()}))
+    return load_settings(
+        overrides, under=nested({key: each.value for key, each in settings.items()})
+    )
 
 
 def scenario_for(settings: Settings, overrides: Overrides) -> Scenario:
     anywhere = [(0.0, 0.0, 1.0)]
-    return validated(Scenario, keys_for(settings, overrides) | {"starts": anywhere, "targets": anywhere})
+    return validated(
+        Scenario, keys_for(settings, overrides) | {"starts": anywhere, "targets": anywhere}
+    )

@@ -45,12 +45,13 @@ def as_trajectories(part: Part, shifts: Floats) -> Trajectories:
 
 
 def top_speed(parts: Sequence[Part]) -> float:
-    """That of the setpoints, or of the drone if it is less; without the briefest peaks."""
+    """What both the setpoints and the drone kept up for half a second in all."""
     tops = []
     for part in parts:
         times = np.arange(part.t[0], part.t[-1], PIECE)
         both = (_slope(times, part.t, points) for points in (part.setpoint, part.position))
-        tops.append(min(np.quantile(np.linalg.norm(each, axis=1), 0.95) for each in both))
+        share = 1 - 0.5 / part.duration
+        tops.append(min(np.quantile(np.linalg.norm(each, axis=1), share) for each in both))
     return float(max(tops))
 
 

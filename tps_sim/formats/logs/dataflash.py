@@ -51,7 +51,9 @@ def _messages(path: Path) -> tuple[Messages, bool]:
         with silenced(), DFReader_binary(str(path)) as log:
             while (message := log.recv_match(type=WANTED)) is not None:
                 messages[message.get_type()].append(message.to_dict())
-            ends = [log.offsets[k][-1] + form.len for k, form in log.formats.items() if log.offsets[k]]
+            ends = [
+                log.offsets[k][-1] + form.len for k, form in log.formats.items() if log.offsets[k]
+            ]
             tail = bytes(log.data_map[max(ends) : max(ends) + 2])
             return messages, max(ends) > log.data_len or (bool(tail) and MAGIC.startswith(tail))
     except Exception as error:  # pymavlink raises whatever its parsing does
@@ -86,7 +88,9 @@ def _recording(messages: Messages, cut: bool) -> Recording:
 
     def vector(field: str) -> Floats:
         axes = [
-            in_order(times(f"PSC{axis}"), np.array([[m[field + axis]] for m in messages[f"PSC{axis}"]]))
+            in_order(
+                times(f"PSC{axis}"), np.array([[m[field + axis]] for m in messages[f"PSC{axis}"]])
+            )
             for axis in AXES
         ]
         return east_north_up(np.hstack([axis.at(t) for axis in axes]))
@@ -123,7 +127,9 @@ def _tuning(parameters: list[dict[str, Any]], times: Floats) -> Tuning:
 
 
 def _landed(events: list[dict[str, Any]], times: Floats, t: Floats) -> Bools | None:
-    known = [k for k, event in enumerate(events) if event["Id"] in (ARMED, DISARMED, LANDED, TOOK_OFF)]
+    known = [
+        k for k, event in enumerate(events) if event["Id"] in (ARMED, DISARMED, LANDED, TOOK_OFF)
+    ]
     if not known:
         return None
     states = np.array([events[k]["Id"] != TOOK_OFF for k in known])

@@ -147,7 +147,9 @@ def _landed(topics: dict[str, Topic], t: Floats) -> Bools | None:
 
 
 def _resets(position: Topic) -> tuple[float, ...]:
-    counters = [position[name] for name in ("xy_reset_counter", "z_reset_counter") if name in position]
+    counters = [
+        position[name] for name in ("xy_reset_counter", "z_reset_counter") if name in position
+    ]
     changed = np.diff(counters).any(axis=0) if counters else np.empty(0, bool)
     return tuple(position["t"][np.flatnonzero(changed) + 1].tolist())
 

@@ -36,7 +36,9 @@ def read_usd(path: Path) -> Recording:
     # The motion capture that it was sent (locSrv) arrives late, and would add a lag of its own.
     told, found = _vector(signals, "ctrltarget"), _vector(signals, "stateEstimate")
     if told is None or found is None:
-        what, group = ("setpoints", "ctrltarget") if told is None else ("positions", "stateEstimate")
+        what, group = (
+            ("setpoints", "ctrltarget") if told is None else ("positions", "stateEstimate")
+        )
         cause = f"add {group}.x, .y and .z to the card's config.txt" if whole else "it is cut short"
         raise InputError(f"{path} has no {what}; {cause}")
     setpoint = told.values.copy()

@@ -1,0 +1,92 @@
+"""A replay's report: the real flight and the simulated one, side by side."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from tps_sim.calibration.replay import Replay
+from tps_sim.common.arrays import Floats
+from tps_sim.reports import log_wording as wording
+from tps_sim.reports.pages import write_page
+from tps_sim.reports.style import AMBER, BLUE, GREY, blank, labelled, legend_above
+
+REAL, SIMULATED = AMBER, BLUE
+
+
+def write_replay_report(replay: Replay, folder: Path) -> None:
+    summary = replay.summary
+    figures = {"error": _distances(replay), "paths": _paths(replay), "axes": _by_axis(replay)}
+    write_page(
+        "log",
+        folder,
+        figures,
+        summary=summary,
+        facts=wording.replay_facts(summary),
+        answer=wording.agreement(summary),
+        advice=wording.replay_advice(summary),
+        errors=wording.error_table(summary),
+    )
+
+
+def draw_distances(axes: Axes, replay: Replay) -> None:
+    """The distance from the setpoint over time. A band holds nine simulated flights in ten."""
+    for k, (part, errors) in enumerate(zip(replay.parts, replay.errors, strict=True)):
+        hidden = "_" * bool(k)  # a label that begins so stays out of the legend
+        low, median, high = np.quantile(np.linalg.norm(errors, axis=2), [0.05, 0.5, 0.95], axis=0)
+        run_in = part.t[0], part.t[part.scored][0]
+        axes.plot(part.t, np.linalg.norm(part.error, axis=1), REAL, label=f"{hidden}Real")
+        axes.plot(part.t, median, SIMULATED, linewidth=1.1, label=f"{hidden}Simulated")
+        if len(errors) > 1:
+            label = f"{hidden}9 in 10 simulated"
+            axes.fill_between(part.t, low, high, color=SIMULATED, alpha=0.15, lw=0, label=label)
+        axes.axvspan(*run_in, color=GREY, alpha=0.15, lw=0, label=f"{hidden}Run-in, not compared")
+    axes.set_ylim(bottom=0)
+
+
+def _distances(replay: Replay) -> Figure:
+    figure = blank()
+    axes = labelled(figure.subplots(), "Time in the log (s)", "Distance from the setpoint (m)")
+    draw_distances(axes, replay)
+    legend_above(axes)
+    return figure
+
+
+def _joined(pieces: list[Floats]) -> Floats:
+    """With a break in the line after each."""
+    return np.concatenate([np.insert(piece, len(piece), np.nan, axis=0) for piece in pieces])
+
+
+def _paths(replay: Replay) -> Figure:
+    figure, told = blank(height=4.6), _joined([part.setpoint for part in replay.parts])
+    errors = {
+        ("Real", REAL): [part.error for part in replay.parts],
+        ("Simulated", SIMULATED): [each[0] for each in replay.errors],
+    }
+    panels = figure.subplots(1, 2, sharex=True, sharey=True)
+    for axes, ((name, colour), error) in zip(panels, errors.items(), strict=True):
+        labelled(axes, "x (m)", "y (m)").set_aspect("equal")
+        axes.plot(*(told + _joined(error)).T[:2], colour, linewidth=1.2, label=name)
+        axes.plot(*told.T[:2], GREY, linewidth=0.9, linestyle="--", label="Setpoints")
+        legend_above(axes)
+    # One square for both, or a straight flight would be drawn in a sliver.
+    limits = np.array([panels[0].get_xlim(), panels[0].get_ylim()])
+    square = limits.mean(axis=1, keepdims=True) + np.ptp(limits, axis=1).max() * np.array(
+        [-0.5, 0.5]
+    )
+    panels[0].set(xlim=square[0], ylim=square[1])
+    return figure
+
+
+def _by_axis(replay: Replay) -> Figure:
+    figure, t = blank(height=5.4), _joined([part.t for part in replay.parts])
+    real = _joined([part.error for part in replay.parts])
+    simulated = _joined([each[0] for each in replay.errors])
+    panels = figure.subplots(3, sharex=True, sharey=True)
+    for k, axes in enumerate(panels):
+        labelled(axes, "Time in the log (s)" * (k == 2), f"Error in {'xyz'[k]} (m)")
+        axes.plot(t, real[:, k], REAL, label="Real")
+        axes.plot(t, simulated[:, k], SIMULATED, linewidth=1.1, label="Simulated")
+    legend_above(panels[0])
+    return figure

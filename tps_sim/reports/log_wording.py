@@ -1,0 +1,95 @@
+"""What is said of a replay and of a calibration: in the terminal, the report and the profile."""
+
+from tps_sim.calibration.calibrate import CalibrationSummary
+from tps_sim.calibration.replay import AGREEMENT, Comparison, ReplaySummary
+from tps_sim.common.text import listing
+from tps_sim.formats.profiles import dotted
+
+Facts = list[tuple[str, str]]
+
+
+def agreement(comparison: Comparison) -> str:
+    real, simulated = comparison.real, comparison.simulated
+    if comparison.agrees:
+        return f"The simulated drone strays as the real one did, to within {AGREEMENT * 100:g} %."
+    ratios = {"in RMS": _ratio(real.rms, simulated.rms), "at most": _ratio(real.max, simulated.max)}
+    how, ratio = max(ratios.items(), key=lambda each: max(each[1], 1 / each[1]))
+    if ratio > 1:
+        return f"The simulation is too kind: the real drone strayed {ratio:.1f} times as far {how}."
+    return f"The simulation is too harsh: its drone strays {1 / ratio:.1f} times as far {how}."
+
+
+def _ratio(one: float, other: float) -> float:
+    return max(one, 1e-6) / max(other, 1e-6)
+
+
+def error_table(comparison: Comparison) -> tuple[list[str], list[list[str]]]:
+    rows = ("Real", comparison.real), ("Simulated", comparison.simulated)
+    body = [[name, f"{size.rms:.3f} m", f"{size.max:.3f} m"] for name, size in rows]
+    if comparison.flights > 1:
+        low, high = comparison.low, comparison.high
+        spans = [f"{low.rms:.3f} to {high.rms:.3f} m", f"{low.max:.3f} to {high.max:.3f} m"]
+        body.append(["9 in 10 simulated", *spans])
+    return ["Tracking error", "RMS", "Maximum"], body
+
+
+def replay_facts(summary: ReplaySummary) -> Facts:
+    values = dotted(summary.scenario)
+    spans = listing([f"{begin:.1f} to {end:.1f} s" for begin, end in summary.compared], 4)
+    positions = "the drone's own estimate" if summary.own_estimate else "logged positions"
+    facts = [
+        ("Log", f"{summary.kind}, with {positions}"),
+        ("Compared", f"{spans}, at up to {summary.speed:.2g} m/s"),
+        ("Simulated", _drone(values)),
+    ]
+    for label, keys in (("From the log", summary.from_log), ("Assumed", summary.assumed)):
+        if keys:
+            facts.append((label, listing([f"{key}={values[key]}" for key in keys], 6)))
+    return facts
+
+
+def replay_advice(summary: ReplaySummary) -> str | None:
+    if summary.agrees:
+        return None
+    return "Correct what was assumed with --set, or fit a profile with `tps-sim calibrate`."
+
+
+def _drone(values: dict[str, object]) -> str:
+    name, vehicle = values["controller.name"], values.get("vehicle.preset") or "your vehicle"
+    return f"{name} on {vehicle}, sent {values['controller.setpoints']} setpoints"
+
+
+def _errors(comparison: Comparison) -> str:
+    real, simulated = comparison.real, comparison.simulated
+    return (
+        f"RMS {simulated.rms:.3f} m simulated and {real.rms:.3f} m real; "
+        f"maximum {simulated.max:.3f} m and {real.max:.3f} m"
+    )
+
+
+def calibration_answer(summary: CalibrationSummary) -> str:
+    verdict = "within" if summary.held_out.agrees else "not within"
+    return (
+        f"Fitted without {summary.held_out_data}, the model predicts it {verdict} "
+        f"{AGREEMENT * 100:g} %."
+    )
+
+
+def calibration_facts(summary: CalibrationSummary) -> Facts:
+    return [
+        ("Drone", _drone(dotted(summary.profile))),
+        ("Held out", _errors(summary.held_out)),
+        ("All the logs", _errors(summary.fitted)),
+        ("Covers", f"{summary.fitted.seconds:.0f} s of flight, at up to {summary.speed:.2g} m/s"),
+    ]
+
+
+def profile_preface(summary: CalibrationSummary) -> list[str]:
+    facts = " ".join(f"{label}: {text}." for label, text in calibration_facts(summary)[1:])
+    return [
+        f"Made by tps-sim calibrate from {listing(summary.logs)}. Use it with `profile: FILE` in a "
+        "scenario, or with --set profile=FILE.",
+        f"{calibration_answer(summary)} {facts}",
+        "The weather of the logged flights is part of what was fitted; add a wind for a worse day.",
+        *summary.warnings,
+    ]
