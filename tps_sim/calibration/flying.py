@@ -6,15 +6,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 from pydantic import BaseModel
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import make_interp_spline
 
 from tps_sim.calibration.setpoints import as_trajectories, setpoint_rate
 from tps_sim.common.arrays import Floats
 from tps_sim.flight.loop import take_off
-from tps_sim.flight.setup import as_flown, set_up
+from tps_sim.flight.setup import Setup, as_flown, set_up
 from tps_sim.formats.logs.parts import Part
 from tps_sim.model.criteria import Criteria
 from tps_sim.model.show import Show
+from tps_sim.model.state import POSITION
 from tps_sim.scenarios.schema import Scenario
 
 S = TypeVar("S", bound=BaseModel)
@@ -22,7 +23,7 @@ S = TypeVar("S", bound=BaseModel)
 COPIES = 24  # flights that stand for a world in which no two are alike
 APART = 1000.0  # m between the copies, so that they share no gust
 CLEARANCE = 2.0  # m over the simulated ground, at least: a log's z = 0 may be anywhere
-SAMPLE_RATE = 15.0  # Hz
+SAMPLE_RATE = 60.0  # Hz
 LOST = 1e3  # m; the error that stands for a drone whose numbers are no longer finite
 
 
@@ -47,16 +48,20 @@ def simulated_errors(scenario: Scenario, part: Part, own_estimate: bool, seed: i
         Show(trajectories, "log", Criteria(r_col=scenario.vehicle.span)),
         (scenario.disturbance_seed + seed) % 2**63,
     )
-    stride = round(setup.rate / SAMPLE_RATE)
-    times = stride / setup.rate * np.arange(math.ceil(part.duration * setup.rate / stride) + 1)
-    flown = np.empty((len(times), copies, 3))
-    flown[0] = trajectories.starts
-    with closing(take_off(setup, "fast")) as flight:
-        for sample in flown[1:]:
-            flight.advance(stride)
-            sample[:] = flight.poses()[0]
+    times, flown = _positions(setup, part.duration)
     flown = np.nan_to_num(flown - shifts, nan=LOST, posinf=LOST, neginf=LOST)
-    return CubicSpline(times, flown)(part.t - part.t[0]).swapaxes(0, 1) - part.setpoint
+    at_samples = make_interp_spline(times, flown, k=1)(part.t - part.t[0])
+    return at_samples.swapaxes(0, 1) - part.setpoint
+
+
+def _positions(setup: Setup, seconds: float) -> tuple[Floats, Floats]:
+    """Times, and the (times, drones, 3) positions at them."""
+    stride = max(1, round(setup.rate / SAMPLE_RATE))
+    count, kept = math.ceil(seconds * setup.rate / stride), []
+    with closing(take_off(setup, "fast")) as flight:
+        for first, samples, _ in flight.until(count * stride):
+            kept.append(samples.table[-first % stride :: stride, :, POSITION : POSITION + 3].copy())
+    return np.arange(count + 1) * stride / setup.rate, np.concatenate(kept)
 
 
 def _as_logged(scenario: Scenario, part: Part, own_estimate: bool) -> Scenario:
