@@ -1,22 +1,29 @@
-"""The monitor, on trajectories in a file."""
+"""A verdict on the trajectories in a file, in continuous time and without physics."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
 
-from tps_sim.checking.files import Sampled, read_trajectories
-from tps_sim.common import caps
-from tps_sim.common.arrays import Floats, Progress
-from tps_sim.errors import InputError
-from tps_sim.formats.stored import PLAN, SUMMARY, read_document
-from tps_sim.model.findings import Encounter, Findings, Violation, verdict_of
-from tps_sim.model.plan import Plan
-from tps_sim.monitoring.monitor import Monitor
-from tps_sim.verification.approaches import closest_approach
+import numpy as np
 
-CHUNK = 1_000_000  # drones x samples evaluated at once
-MOST_WORK = 5_000_000_000  # drones x samples
+from tps_sim.checking.evidence import Evidence
+from tps_sim.checking.rules import Rules, rules_for
+from tps_sim.checking.stated import StatedLimit, against, broken, heights
+from tps_sim.common import caps
+from tps_sim.common.arrays import Progress
+from tps_sim.errors import InputError
+from tps_sim.flight.advice import plan_warnings
+from tps_sim.flight.demands import peak_speeds
+from tps_sim.formats import stored
+from tps_sim.formats.shows.files import is_log, read_show, show_file
+from tps_sim.formats.shows.logged import Logged, read_log
+from tps_sim.model.findings import Findings
+from tps_sim.model.joints import bridged, straight_lines
+from tps_sim.model.results import Speeds
+from tps_sim.model.show import Show
+from tps_sim.verification.limits import Peaks, limit_breaches
+
+STEPS = 4  # of the progress bar
 
 
 class Checked(Findings):
@@ -24,92 +31,128 @@ class Checked(Findings):
 
     format: Literal[1] = 1
     kind: str
+    interpolation: str | None
     peak_speed: float
+    peak_speeds: Speeds
     peak_acceleration: float
+    peak_level_acceleration: float
+    peak_vertical_acceleration: float
+    peak_height: float
     sampling_error: float  # how much closer smooth flight through the samples could come
+    stated_limits: list[StatedLimit]  # a .skyc's own, which do not enter the verdict
     warnings: list[str]
 
 
 def check(
-    path: Path, r_col: float | None, relative: bool = False, progress: Progress | None = None
+    path: Path,
+    r_col: float | None = None,
+    relative: bool = False,
+    progress: Progress | None = None,
+    *,
+    hover: float = 1.0,
+    overrides: Mapping[str, Any] | None = None,
 ) -> Checked:
-    """Monitor a Skybrush zip, Crazyswarm trajectories, a plan, a log, or a run's folder."""
-    flown = read_trajectories(path, relative)
-    r_col = flown.r_col if r_col is None else r_col
-    if r_col is None:
-        raise InputError(f"{path} does not state a collision radius; give --r-col")
-    n, times = len(flown.names), flown.times
-    caps.check_length(times[-1] - times[0])
-    if n * len(times) > MOST_WORK:
-        raise InputError(
-            f"{path}: {n:,} drones at {len(times):,} moments pass the limit of {MOST_WORK:,}"
-        )
-    monitor = Monitor(n, r_col, names=flown.names)
-    for k, position in enumerate(_samples(flown)):
-        monitor.observe(times[k], position, None if flown.reference is None else flown.reference[k])
-        if progress:
-            progress(k + 1, len(times))
-    found = dict(monitor.findings())
-    found |= _better_known(found, flown, r_col)
-    least = found["min_separation"]
-    if least is not None and r_col < least <= r_col + flown.sampling_error:
-        flown.warnings.append(
-            f"The margin, {least - r_col:.3f} m, is within the sampling error of "
-            f"{flown.sampling_error:.3f} m: a drone that flies smooth curves may come within R_col."
-        )
+    """Judge any show; or, given a log or a run's folder, where the drones really went.
+
+    `overrides` are dotted keys under `safety`, `limits`, `airspace`, `obstacles` and `origin`.
+    """
+    report = progress or (lambda done, total: None)
+    source = show_file(path, relative, hover)
+    log = _log_at(path, relative)
+    show = log.show if log else read_show(source)
+    flown = show.trajectories
+    caps.check_length(flown.end - flown.begin)
+    radius = {} if r_col is None else {"safety.r_col": r_col}
+    rules = rules_for(show, {**(overrides or {}), **radius}, str(path))
+    report(1, STEPS)
+
+    evidence, remarks = _of_log(log, rules) if log else _of_show(show, rules)
+    report(2, STEPS)
+    peaks = Peaks(show)
+    evidence.breaches += limit_breaches(show, rules.limits, peaks)
+    findings = evidence.findings(flown.end - flown.begin)
+    stated = against(show, show.stated_limits, peaks) if show.stated_limits else []
+    report(3, STEPS)
+
     return Checked(
-        **found,
-        kind=flown.kind,
-        peak_speed=flown.peak_speed,
-        peak_acceleration=flown.peak_acceleration,
-        sampling_error=flown.sampling_error,
-        warnings=flown.warnings,
+        **dict(findings),
+        kind=show.kind,
+        interpolation=show.interpolation,
+        peak_speed=peaks.overall("speed"),
+        peak_speeds=peak_speeds(peaks),
+        peak_acceleration=peaks.overall("acceleration"),
+        peak_level_acceleration=peaks.overall("level_acceleration"),
+        peak_vertical_acceleration=peaks.overall("vertical_acceleration"),
+        peak_height=heights(show).values.max(),
+        sampling_error=show.sampling_error,
+        stated_limits=stated,
+        warnings=[
+            *remarks,
+            *broken(stated, "its own limits"),
+            *_thin_margins(findings, show, rules),
+        ],
     )
 
 
-def doubts_about(plan: Plan, source: Path) -> list[str]:
-    """What to say before real drones get the plan that was read from a file or a run's folder."""
-    doubts = []
-    closest = closest_approach(plan.trajectories)
-    if closest and closest.distance <= plan.r_col:
-        doubts.append(
-            f"this plan is not safe: {plan.names[closest.first]} and {plan.names[closest.second]} "
-            f"come to {closest.distance:.3f} m at {closest.time:.2f} s, within R_col."
+def _log_at(path: Path, relative: bool) -> Logged | None:
+    path = path / stored.LOG if (path / stored.LOG).is_file() else path
+    if not is_log(path):
+        return None
+    if relative:
+        raise InputError("--relative is only for Crazyswarm trajectories")
+    return read_log(path)
+
+
+def _of_show(show: Show, rules: Rules) -> tuple[Evidence, list[str]]:
+    """Rows do not say how they are joined, so they must be safe in lines and in curves alike."""
+    flown, airspace = show.trajectories, rules.criteria.airspace
+    evidence = Evidence(flown.names, rules.criteria, (airspace and airspace.tolerance) or 0.0)
+    remarks = plan_warnings(show)
+    if not show.interpolation:
+        evidence.examine(bridged(flown))
+        return evidence, remarks
+    evidence.examine(straight_lines(flown))
+    safe_in_lines = evidence.findings(0.0).verdict == "safe"
+    evidence.examine(flown, with_encounters=False)
+    if safe_in_lines and evidence.findings(0.0).verdict != "safe":
+        remarks.append(
+            "Straight lines between the rows are safe, but smooth curves through them are not. "
+            "Export the show with more rows a second."
         )
-    summary = (source.parent if source.name == PLAN else source) / SUMMARY
-    if summary.is_file() and (verdict := read_document(summary).get("verdict")) != "safe":
-        doubts.append(f"this plan was flown, and the verdict was {verdict}.")
-    return doubts
+    return evidence, remarks
 
 
-def _samples(flown: Sampled) -> Iterator[Floats]:
-    step = max(1, CHUNK // len(flown.names))
-    for begin in range(0, len(flown.times), step):
-        yield from flown.positions(flown.times[begin : begin + step])
+def _of_log(log: Logged, rules: Rules) -> tuple[Evidence, list[str]]:
+    """These drones were flown, so they have a flight's tolerance at the airspace's sides."""
+    criteria = rules.criteria
+    evidence = Evidence(log.show.trajectories.names, criteria, criteria.airspace_tolerance)
+    if log.seen:
+        evidence.adopt(log.seen)
+    evidence.examine(log.show.trajectories)
+    known = {loss.drone for loss in evidence.lost}
+    evidence.lost += [loss for loss in log.lost if loss.drone not in known]
+    if log.errors is not None:
+        worst, when = log.errors.max(axis=0), log.times[log.errors.argmax(axis=0)]
+        worst = np.maximum(worst, (log.seen and log.seen.tracking_errors) or 0.0)
+        evidence.tracking_errors = worst.tolist()
+        if allowed := criteria.max_tracking_error:
+            for k in np.flatnonzero(worst > allowed).tolist():
+                evidence.breach("tracking", [k], when[k], worst[k] - allowed)
+    return evidence, []
 
 
-def _better_known(found: dict[str, Any], flown: Sampled, r_col: float) -> dict[str, Any]:
-    """A plan's exact closest approach overrules the samples; a log's, only if it is closer."""
-    changes: dict[str, Any] = {
-        "lost": flown.lost or found["lost"],
-        "violations": found["violations"],
-    }
-    sampled = math.inf if flown.kind == "plan" else found["min_separation"]
-    if flown.closest and (sampled is None or flown.closest.distance < sampled):
-        distance, first, second, time = flown.closest
-        names = flown.names[first], flown.names[second]
-        closest = Encounter(pair=(first, second), names=names, min_separation=distance, time=time)
-        changes |= {
-            "min_separation": distance,
-            "closest_pair": closest.pair,
-            "closest_names": names,
-            "closest_time": time,
-        }
-        if distance > r_col:
-            changes["violations"] = []
-        elif closest.pair not in [violation.pair for violation in found["violations"]]:
-            changes["violations"] = [
-                Violation(**dict(closest), start=time, end=time),
-                *found["violations"],
-            ]
-    return changes | {"verdict": verdict_of(changes["lost"], changes["violations"])}
+def _thin_margins(found: Findings, show: Show, rules: Rules) -> list[str]:
+    least, r_col, warnings = found.min_separation, found.r_col, []
+    if least is None or least <= r_col:
+        return []
+    if least <= r_col + show.sampling_error:
+        warnings.append(
+            f"The margin, {least - r_col:.3f} m, is within the sampling error of "
+            f"{show.sampling_error:.3f} m: a drone that flies smooth curves may come within R_col."
+        )
+    if rules.safety_factor and least < rules.safety_factor * r_col:
+        warnings.append(
+            f"The show keeps a safety factor of only {least / r_col:.2f}, not "
+            f"{rules.safety_factor:g}. The verdict goes by R_col alone."
+        )
+    return warnings

@@ -1,49 +1,163 @@
 """Any file or folder of trajectories, as a show."""
 
-from pathlib import Path
-
-import numpy as np
+import re
+import zipfile
+from pathlib import Path, PurePosixPath
 
 from tps_sim.common import caps
+from tps_sim.common.validation import validated
 from tps_sim.errors import InputError
 from tps_sim.formats import stored
-from tps_sim.formats.crazyswarm import CONFIG, read_crazyflies, read_trajectory
-from tps_sim.formats.names import natural_key
+from tps_sim.formats.cells import workbook_sheets
+from tps_sim.formats.crazyswarm import CONFIG, read_crazyflies
+from tps_sim.formats.foreign import refuse_other_format
+from tps_sim.formats.reading import check_file, parse_json, read_text
+from tps_sim.formats.shows.bundle import MOST_BYTES, opened_bundle
+from tps_sim.formats.shows.folders import read_folder, refusal, show_of_sheets
+from tps_sim.formats.shows.logged import show_of_log
+from tps_sim.formats.shows.polynomials import read_part, show_of_parts
+from tps_sim.formats.shows.references import Archive, Node
 from tps_sim.formats.shows.sampled import Track, show_of_tracks
-from tps_sim.formats.shows.skybrush import read_skybrush
+from tps_sim.formats.shows.sheets import TIMED, Kind, Sheet
+from tps_sim.formats.shows.skyc import MAIN, read_skyc
+from tps_sim.formats.shows.timed import read_rows
+from tps_sim.formats.tables import has_header
 from tps_sim.model.show import Show, ShowFile
-from tps_sim.model.trajectories import Trajectories
+
+ARCHIVES, WORKBOOKS = (".zip", ".skyc"), (".xlsx", ".xlsm")
+TABLES = (".csv", ".tsv", ".txt", ".dat")
+KEY_OF_A_SHOW = re.compile(r'"swarm"\s*:\s*\{|"legs"\s*:\s*\[')  # Skybrush's, and a plan's
 
 
 def is_show(path: Path) -> bool:
-    """Whether `read_show` is the reader for it, rather than that of scenarios."""
-    return path.is_dir() or path.name == stored.PLAN or path.suffix.lower() in (".zip", ".csv")
+    """Whether it is for `read_show`, and neither a scenario nor a table of points."""
+    suffix = path.suffix.lower()
+    try:
+        if path.is_dir() or suffix in (*ARCHIVES, ".npz"):
+            return True
+        if suffix == ".json":
+            return path.name == stored.PLAN or bool(KEY_OF_A_SHOW.search(_text(path)))
+        if suffix in WORKBOOKS:
+            return any(has_header(rows, TIMED, "") for rows in workbook_sheets(path).values())
+        return suffix in TABLES and _lone_kind(Sheet(_text(path), str(path))) is not None
+    except (InputError, OSError, ValueError):  # the other reader will say what is wrong
+        return False
+
+
+def show_file(path: Path, relative: bool, hover: float) -> ShowFile:
+    return validated(ShowFile, {"file": str(path), "relative": relative, "hover": hover})
 
 
 def read_show(source: ShowFile) -> Show:
+    """A run's folder and its log give the show that was flown, and not where the drones went."""
     path = Path(source.file).expanduser()
-    if path.suffix.lower() == ".json" or (path / stored.PLAN).is_file():
-        return stored.load_plan(path).show
-    if path.suffix.lower() == ".zip":
-        tracks = {name: Track(t[:, 0], t[:, 1:]) for name, t in read_skybrush(path).items()}
-        return show_of_tracks(tracks, "skybrush", str(path))
-    files = (
-        sorted(path.glob("*.csv"), key=lambda f: natural_key(f.stem)) if path.is_dir() else [path]
+    refuse_other_format(path, "show")
+    show = _read(path, source)
+    if source.relative and show.kind != Kind.polynomials:
+        raise InputError("--relative is only for Crazyswarm trajectories")
+    return show
+
+
+def _read(path: Path, source: ShowFile) -> Show:
+    suffix = path.suffix.lower()
+    if not path.is_dir():
+        check_file(path, caps.MAX_RESULT_BYTES)
+    if suffix == ".npz" or _holds_a_stored_show(path):
+        return _stored(path)
+    if suffix in WORKBOOKS:
+        return _workbook(path)
+    if path.is_dir() or suffix in ARCHIVES or zipfile.is_zipfile(path):
+        return _bundle(path, source)
+    if suffix in (".yaml", ".yml"):
+        raise InputError(
+            f"{path} is not a show; if it is a scenario, `tps-sim plan` makes one of it"
+        )
+    return _json(path) if suffix == ".json" else _table(path, source)
+
+
+def _text(path: Path) -> str:
+    return read_text(path, limit=MOST_BYTES)
+
+
+def _holds_a_stored_show(path: Path) -> bool:
+    return path.is_dir() and any((path / name).is_file() for name in (stored.PLAN, stored.SHOW))
+
+
+def is_log(path: Path) -> bool:
+    """Whether it is a flight.npz, by any name, rather than a stored show."""
+    if path.suffix.lower() != ".npz" or path.is_dir():
+        return False
+    with opened_bundle(path) as bundle:
+        return PurePosixPath("coefficients.npy") not in bundle
+
+
+def _stored(path: Path) -> Show:
+    if not is_log(path):
+        return stored.load_stored_show(path)
+    if path.name == stored.LOG and _holds_a_stored_show(path.parent):
+        return stored.load_stored_show(path.parent)
+    return show_of_log(path)
+
+
+def _bundle(path: Path, source: ShowFile) -> Show:
+    with opened_bundle(path) as bundle:
+        mains = [name for name in bundle.names if name.name == MAIN and len(name.parts) <= 2]
+        tables = any(name.suffix.lower() == ".csv" for name in bundle.names)
+        if PurePosixPath(MAIN) in bundle or (len(mains) == 1 and not tables):
+            name = min(mains, key=lambda name: len(name.parts))
+            document = parse_json(bundle.text(name), bundle.place(name))
+            if not tables or (isinstance(document, dict) and "swarm" in document):
+                archive = Archive(document, name, bundle)
+                return read_skyc(Node(document, f"{path}:", name, archive).followed())
+        if path.suffix.lower() == ".skyc":
+            raise InputError(f"{path} is not a Skybrush show: it has no {MAIN}")
+        return read_folder(bundle, source)
+
+
+def _json(path: Path) -> Show:
+    document = parse_json(_text(path), str(path))
+    keys = document if isinstance(document, dict) else {}
+    if "swarm" in keys:
+        name = PurePosixPath(path.name)
+        return read_skyc(Node(document, f"{path}:", name, Archive(document, name, None)))
+    if "verdict" in keys:
+        raise InputError(f"{path} is a run's summary, not a show; give the run's folder")
+    if "drones" in keys or path.name == stored.PLAN:
+        return stored.load_stored_show(path)
+    raise InputError(
+        f"{path} is neither a plan nor a Skybrush show; if it is a scenario or a mission, "
+        "`tps-sim plan` makes a plan of it"
     )
-    if not files:
-        raise InputError(f"{path} holds no trajectory")
-    drones = []
-    for durations, pieces in map(read_trajectory, files):
-        drones.append((np.append(0.0, np.cumsum(durations)), pieces.transpose(0, 2, 1)))
-    if source.relative:
-        config = files[0].parent / CONFIG
-        pads = {}
-        if config.is_file():
-            points = read_crazyflies(config)
-            pads = dict(zip(points.names or [], points.positions, strict=True))
-        for file, (_, pieces) in zip(files, drones, strict=True):
-            pad = pads.get(file.stem, pieces[0, 0] * [1, 1, 0])
-            pieces[:, 0] += pad + np.array([0, 0, source.hover]) - pieces[0, 0]
-    flown = Trajectories.of([file.stem for file in files], drones)
-    caps.check_length(flown.end)
-    return Show(flown, "crazyswarm")
+
+
+def _workbook(path: Path) -> Show:
+    sheets = workbook_sheets(path)
+    timed = [title for title, rows in sheets.items() if has_header(rows, TIMED, "")]
+    if not timed:
+        raise InputError(f"{path} has no sheet with the columns t, x, y and z")
+    tracks: dict[str, Track] = {}
+    warnings: list[str] = []
+    for title in timed:  # a sheet that names no drone is one
+        for name, track in read_rows(
+            sheets[title], f"{path}, sheet {title}", title, warnings
+        ).items():
+            if tracks.setdefault(name, track) is not track:
+                raise InputError(f"{path}, sheet {title}: {name!r} is on an earlier sheet too")
+    return show_of_tracks(tracks, Kind.table.value, str(path), warnings)
+
+
+def _lone_kind(sheet: Sheet) -> Kind | None:
+    """Among a show's files, bare numbers are Skybrush's. Alone, they could be anything."""
+    return None if sheet.kind is Kind.skybrush and not sheet.has_header else sheet.kind
+
+
+def _table(path: Path, source: ShowFile) -> Show:
+    sheet = Sheet(_text(path), str(path))
+    kind = _lone_kind(sheet)
+    if kind is None:
+        raise refusal(sheet)
+    if kind is not Kind.polynomials:
+        return show_of_sheets(iter([(PurePosixPath(path.name), sheet)]), str(path))
+    config = path.parent / CONFIG
+    fleet = read_crazyflies(config) if source.relative and config.is_file() else None
+    return show_of_parts({path.stem: [read_part(sheet, path.stem)]}, fleet, source, whole=False)

@@ -1,18 +1,20 @@
 """Rows of positions in time, as smooth curves that pass through every row."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tps_sim.common import caps
-from tps_sim.common.arrays import Floats
+from tps_sim.common.arrays import Floats, Ints
 from tps_sim.errors import InputError
 from tps_sim.model.lights import WHITE, Lights
 from tps_sim.model.show import Show
 from tps_sim.model.trajectories import Trajectories
 
 INTERPOLATION = "cubic curves through the rows, with each of x, y and z kept between its two rows"
+SHORTEST_STEP = 1e-6  # s
 
 
 class Track(NamedTuple):
@@ -23,24 +25,47 @@ class Track(NamedTuple):
     colours: NDArray[np.uint8] | None = None
 
 
-def show_of_tracks(tracks: dict[str, Track], kind: str, place: str) -> Show:
+def checked_track(track: Track, place: str, lines: Ints, hint: str = "") -> Track:
+    """`lines` are where its rows stand in the file. `hint` ends the message about their times."""
+    for k in np.flatnonzero(abs(track.times) > 1e15):
+        raise InputError(f"{place}, line {lines[k]}: the time is out of all range")
+    for k in np.flatnonzero(np.diff(track.times) < SHORTEST_STEP):
+        raise InputError(f"{place}, line {lines[k + 1]}: the time does not increase{hint}")
+    for k in np.flatnonzero(abs(track.positions).max(axis=1) > caps.MAX_COORDINATE):
+        raise InputError(
+            f"{place}, line {lines[k]}: the point is past the limit of {caps.MAX_COORDINATE:,.0f} m"
+        )
+    return track
+
+
+def colours_in(values: Floats, warnings: list[str]) -> NDArray[np.uint8] | None:
+    """From whole numbers up to 255, or shares of 1. Bad colours are no reason to refuse a show."""
+    if values.max() <= 1 and (values % 1).any():
+        values = 255 * values
+    if values.min() < 0 or values.max() > 255:
+        warnings.append("Colours that are not from 0 to 255 are left out.")
+        return None
+    return values.round().astype(np.uint8)
+
+
+def show_of_tracks(
+    tracks: dict[str, Track], kind: str, place: str, warnings: Iterable[str] = ()
+) -> Show:
     """A drone holds its first position before its first row, and its last after its last."""
-    if not tracks:
-        raise InputError(f"{place} holds no drone")
     caps.check_count(len(tracks), place)
     begin = min(track.times[0] for track in tracks.values())
     end = max(track.times[-1] for track in tracks.values())
     caps.check_length(end - begin)
-    warnings: tuple[str, ...] = ()
+    said = list(dict.fromkeys(warnings))[:6]
     if begin < 0 or end > caps.MAX_FLIGHT_SECONDS:  # such as the time of day
         tracks = {name: track._replace(times=track.times - begin) for name, track in tracks.items()}
-        warnings = (f"Times are counted from the first row, which is at {begin:.15g} s.",)
+        said.append(f"Times are counted from the first row, which is at {begin:.15g} s.")
     return Show(
         _curves(tracks),
         kind,
         interpolation=INTERPOLATION,
         sampling_error=max(map(sampling_error, tracks.values())),
-        warnings=warnings,
+        warnings=tuple(said),
     )
 
 

@@ -1,0 +1,40 @@
+"""clever-show's animations: a CSV a drone, whose rows are frame, x, y, z, yaw, red, green, blue."""
+
+import numpy as np
+
+from tps_sim.errors import InputError
+from tps_sim.formats.cells import Row, is_number, parse_numbers
+from tps_sim.formats.shows.sampled import Track, checked_track, colours_in
+from tps_sim.formats.shows.sheets import ANIMATION_COLUMNS, Sheet
+from tps_sim.formats.tables import first_data, without_comments
+
+FRAME = 0.1  # s; clever-show's default, which a row such as `delay,0.05` changes
+
+
+def read_animation(sheet: Sheet, warnings: list[str]) -> Track:
+    """As its player does, this counts rows: a file begins at 0 s, whatever its first frame."""
+    rows, delimiter = sheet.whole
+    begin = rows[first_data(rows)].line
+    frames: list[Row] = []
+    delays, delay = [], FRAME
+    for row in without_comments(rows, sheet.place):
+        if len(row.cells) == 2 and not is_number(row.cells[0]) and is_number(row.cells[1]):
+            delay = parse_numbers([row], [1], sheet.place, delimiter)[0][0]
+        elif row.line >= begin:
+            if len(row.cells) != ANIMATION_COLUMNS:
+                raise InputError(
+                    f"{sheet.place}, line {row.line}: {len(row.cells)} columns, where clever-show "
+                    "has frame, x, y, z, yaw, red, green and blue"
+                )
+            frames.append(row)
+            delays.append(delay)
+    table = np.array(parse_numbers(frames, list(range(ANIMATION_COLUMNS)), sheet.place, delimiter))
+    lines = np.array([row.line for row in frames])
+    for k in np.flatnonzero(np.diff(table[:, 0]) != 1):
+        raise InputError(
+            f"{sheet.place}, line {lines[k + 1]}: frame {table[k + 1, 0]:g} follows frame "
+            f"{table[k, 0]:g}. If these are times and not clever-show's frames, add a header"
+        )
+    times = np.cumsum([0.0, *delays[:-1]]).round(9)
+    track = Track(times, table[:, 1:4], colours_in(table[:, 5:], warnings))
+    return checked_track(track, sheet.place, lines)

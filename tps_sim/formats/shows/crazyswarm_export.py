@@ -1,0 +1,151 @@
+"""Writing Crazyswarm's polynomial trajectories, and the crazyflies.yaml that goes with them."""
+
+import json
+import logging
+import math
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import yaml
+
+from tps_sim.common import caps
+from tps_sim.common.arrays import Floats
+from tps_sim.common.text import listing
+from tps_sim.errors import InputError
+from tps_sim.formats.atomic import atomic_files
+from tps_sim.formats.crazyswarm import CONFIG, HEADER
+from tps_sim.formats.names import file_stems
+from tps_sim.formats.reading import read_text
+from tps_sim.formats.shows.curves import pieces_of
+from tps_sim.formats.shows.radios import ids_of, uris_of
+from tps_sim.model.joints import evaluated
+from tps_sim.model.settings.fleet import Radio
+from tps_sim.model.show import Show
+
+MOST_PIECES = 31  # that a Crazyflie's trajectory memory holds
+SHORTEST_PIECE = 1e-5  # s; a shorter one joins the piece before, which moves nothing by a nanometre
+SIGNATURE = "# Exported by tps-sim."
+HOW_TO_FLY = (
+    "Upload each drone's own CSV file, with the drone at its initial position. Start them all at "
+    "once with allcfs.startTrajectory(0, relative=False): by default Crazyswarm would shift the "
+    "trajectories. Afterwards the drones hold their last points until you call allcfs.land()."
+)
+
+# The settings of Crazyswarm2's own crazyflies.yaml.
+STOCK_MARKERS = {"cf21": "default_single_marker", "cf21_mocap_deck": "mocap_deck"}
+STOCK_ALL = {
+    "firmware_logging": {
+        "enabled": True,
+        "default_topics": {"pose": {"frequency": 10}, "status": {"frequency": 1}},
+    },
+    "firmware_params": {
+        "commander": {"enHighLevel": 1},
+        "stabilizer": {"estimator": 2, "controller": 2},
+        "locSrv": {"extPosStdDev": 1e-3, "extQuatStdDev": 0.05},
+    },
+    "reference_frame": "world",
+    "broadcasts": {"num_repeats": 15, "delay_between_repeats_ms": 1},
+}
+
+
+def write_crazyswarm(show: Show, folder: Path, version: Literal[1, 2] = 2) -> None:
+    """One CSV a drone, in absolute coordinates and all equally long, and crazyflies.yaml."""
+    flown = show.trajectories
+    caps.check_length(flown.end)
+    _check_ours(folder)
+    radios = show.radios or [Radio()] * len(flown.names)
+    configure = _version_1 if version == 1 else _version_2
+    stems, config = configure(flown.names, radios, (flown.starts + 0.0).tolist())
+    too_long = []
+    with atomic_files(folder, outdates=["*.csv"]) as scratch:
+        for drone, stem in enumerate(stems):
+            rows = _rows(*pieces_of(flown, drone), flown.end or 1.0)
+            lines = [",".join(HEADER), *(",".join(map(repr, row)) for row in rows.tolist())]
+            (scratch / f"{stem}.csv").write_text("\n".join(lines) + "\n", encoding="ascii")
+            if len(rows) > MOST_PIECES:
+                too_long.append(f"{stem} ({len(rows)})")
+        (scratch / CONFIG).write_text(_config_text(config, flown.names, stems), encoding="ascii")
+    if too_long:
+        logging.getLogger("tps_sim").warning(
+            f"A Crazyflie holds {MOST_PIECES} pieces, and these have more: {listing(too_long, 6)}."
+        )
+
+
+def _check_ours(folder: Path) -> None:
+    config = folder / CONFIG
+    ours = config.is_file() and read_text(config).startswith(SIGNATURE)
+    if not ours and (config.exists() or any(folder.glob("*.csv"))):
+        raise InputError(
+            f"{folder} holds CSV files or a {CONFIG} that are not an export; choose another folder"
+        )
+
+
+def _rows(begins: Floats, pieces: Floats, end: float) -> Floats:
+    lengths = np.diff(begins, append=end)
+    kept = lengths >= SHORTEST_PIECE
+    kept[np.argmax(lengths > 0)] = True
+    durations, pieces = np.diff(begins[kept], append=end), pieces[kept]
+    if len(pieces) == 1:  # Crazyswarm's loader fails on a single row
+        durations, powers = np.repeat(durations / 2, 2), range(pieces.shape[1])
+        later = [evaluated(pieces, durations[:1], k) / math.factorial(k) for k in powers]
+        pieces = np.concatenate([pieces, np.stack(later, axis=1)])
+    padded = np.zeros((len(pieces), 4, 8))
+    padded[:, :3, : pieces.shape[1]] = pieces.transpose(0, 2, 1)
+    return np.column_stack([durations, padded.reshape(len(pieces), -1)]) + 0.0  # no -0.0
+
+
+def _version_1(
+    names: Sequence[str], radios: Sequence[Radio], starts: list[Any]
+) -> tuple[list[str], dict[str, Any]]:
+    drones = [
+        {"id": number, "channel": channel, "initialPosition": start, "type": kind or "default"}
+        for (number, channel), start, kind in zip(
+            ids_of(names, radios), starts, (radio.type for radio in radios), strict=True
+        )
+    ]
+    if foreign := sorted({radio.type for radio in radios if radio.type and radio.uri}):
+        _warn_of_types(foreign, "Define them in Crazyswarm 1's crazyflieTypes.yaml.")
+    return [f"cf{drone['id']}" for drone in drones], {"crazyflies": drones}
+
+
+def _version_2(
+    names: Sequence[str], radios: Sequence[Radio], starts: list[Any]
+) -> tuple[list[str], dict[str, Any]]:
+    stems, kinds = file_stems(names, identifiers=True), [radio.type or "cf21" for radio in radios]
+    robots = {
+        stem: {"enabled": True, "uri": uri, "initial_position": start, "type": kind}
+        for stem, uri, start, kind in zip(stems, uris_of(names, radios), starts, kinds, strict=True)
+    }
+    if own := sorted(set(kinds) - set(STOCK_MARKERS)):
+        _warn_of_types(own, "They have the stock cf21's here: copy in your own robot_types.")
+    types = {kind: _robot_type(kind) for kind in dict.fromkeys(kinds)}
+    return stems, {"fileversion": 3, "robots": robots, "robot_types": types, "all": STOCK_ALL}
+
+
+def _robot_type(kind: str) -> dict[str, Any]:
+    marker = STOCK_MARKERS.get(kind, STOCK_MARKERS["cf21"])
+    tracking = {"tracking": "librigidbodytracker", "marker": marker, "dynamics": "default"}
+    battery = {"voltage_warning": 3.8, "voltage_critical": 3.7}
+    return {"motion_capture": tracking, "big_quad": False, "battery": battery}
+
+
+def _warn_of_types(kinds: list[str], advice: str) -> None:
+    logging.getLogger("tps_sim").warning(
+        f"The export names these types, but does not know their settings: {listing(kinds, 6)}. "
+        + advice
+    )
+
+
+def _config_text(config: dict[str, Any], names: Sequence[str], stems: list[str]) -> str:
+    """The comments stay with the files when the terminal's warnings are long gone."""
+    notes = textwrap.wrap(HOW_TO_FLY, 96)
+    notes += [
+        f"{stem} is the show's {json.dumps(name)}."
+        for name, stem in zip(names, stems, strict=True)
+        if name != stem
+    ]
+    body = yaml.safe_dump(config, sort_keys=False, default_flow_style=None)
+    return "\n".join([SIGNATURE, *(f"# {note}" for note in notes), body])

@@ -1,0 +1,160 @@
+"""A zip or a folder of CSV files: which of them are drones, and which are strays."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
+from pathlib import PurePosixPath
+
+from tps_sim.common import caps
+from tps_sim.common.text import listing
+from tps_sim.errors import InputError
+from tps_sim.formats.crazyswarm import CONFIG, parse_crazyflies
+from tps_sim.formats.shows.animations import FRAME, read_animation
+from tps_sim.formats.shows.bundle import Bundle
+from tps_sim.formats.shows.curves import check_pieces
+from tps_sim.formats.shows.polynomials import Part, are_chained, read_part, show_of_parts
+from tps_sim.formats.shows.sampled import Track, show_of_tracks
+from tps_sim.formats.shows.sheets import TIMED, Kind, Sheet
+from tps_sim.formats.shows.timed import read_timed
+from tps_sim.formats.tables import no_header
+from tps_sim.model.show import Show, ShowFile
+
+Sheets = Iterator[tuple[PurePosixPath, Sheet]]  # one at a time, since their text may be large
+
+
+def read_folder(bundle: Bundle, source: ShowFile) -> Show:
+    tables = [name for name in bundle.names if name.suffix.lower() == ".csv"]
+    if bundle.path.is_dir():  # whose subfolders may hold anything, unless they hold all the tables
+        tables = [name for name in tables if len(name.parts) == 1] or tables
+    used: set[PurePosixPath] = set()
+    sheets = _trajectories(bundle, tables, used)
+    if (first := next(sheets, None)) is None:
+        raise InputError(
+            f"{bundle.path} holds no show: no CSV file of trajectories, show.json or plan.json"
+        )
+    sheets = chain([first], sheets)
+    if first[1].kind is Kind.polynomials:
+        show = _polynomials(bundle, sheets, source)
+    else:
+        show = show_of_sheets(sheets, str(bundle.path))
+    if strays := [str(name) for name in bundle.names if name not in used and name.name != CONFIG]:
+        ignored = f"These files are not taken for drones: {listing(strays, 6)}."
+        show = replace(show, warnings=(ignored, *show.warnings))
+    return show
+
+
+def show_of_sheets(sheets: Sheets, place: str) -> Show:
+    """From files of rows. One that holds a single drone names it."""
+    tracks: dict[str, Track] = {}
+    warnings: list[str] = []
+    kinds, rows = set(), 0
+    for name, sheet in sheets:
+        kinds.add(sheet.kind)
+        if sheet.kind is Kind.animation:
+            found = {name.stem: read_animation(sheet, warnings)}
+        else:
+            found = read_timed(sheet, name.stem, warnings)
+        for drone, track in found.items():
+            drone = drone if len(found) > 1 else name.stem
+            if tracks.setdefault(drone, track) is not track:
+                raise InputError(f"{sheet.place}: there are two drones named {drone!r}")
+            rows += len(track.times)
+        check_pieces(rows, place)
+    kind = kinds.pop() if len(kinds) == 1 else Kind.table
+    show = show_of_tracks(tracks, str(kind), place, warnings)
+    if kind is Kind.animation:
+        frames = f"; a frame lasts {FRAME:g} s unless the file says otherwise"
+        show = replace(show, interpolation=f"{show.interpolation}{frames}")
+    return show
+
+
+def refusal(sheet: Sheet) -> InputError:
+    """Of a file that is of no kind that is read."""
+    if not sheet.head:
+        return InputError(f"{sheet.place} is empty")
+    cause = no_header(sheet.head, sheet.place, TIMED)
+    if any(str(cell).lower().startswith("frame") for cell in sheet.head[0].cells):
+        return InputError(f"{cause}; frames do not say how long they last, so add a column t")
+    return InputError(f"{cause}; nor is it a file of Skybrush, Crazyswarm or clever-show")
+
+
+def _trajectories(bundle: Bundle, tables: list[PurePosixPath], used: set[PurePosixPath]) -> Sheets:
+    """A file that may be a damaged drone is refused: to pass over it could hide a collision."""
+    first: tuple[PurePosixPath, Kind] | None = None
+    for name in tables:
+        sheet = Sheet(bundle.text(name), bundle.place(name))
+        if sheet.is_stray:
+            continue
+        if not sheet.kind:
+            raise InputError(f"{refusal(sheet)}. If it is no drone, move it out of the show")
+        first = first or (name, sheet.kind)
+        if sheet.kind != first[1] and {sheet.kind, first[1]} != {Kind.skybrush, Kind.table}:
+            raise InputError(
+                f"{sheet.place} is a {sheet.kind} file, but {first[0]} is a {first[1]} file"
+            )
+        used.add(name)
+        yield name, sheet
+
+
+def _polynomials(bundle: Bundle, sheets: Sheets, source: ShowFile) -> Show:
+    folders: dict[PurePosixPath, list[Part]] = {}
+    count = 0
+    for name, sheet in sheets:
+        part = read_part(sheet, name.stem)
+        folders.setdefault(name.parent, []).append(part)
+        check_pieces(count := count + len(part.durations), str(bundle.path))
+    home, parts = next(iter(folders.items()))
+    warnings = []
+    if len(folders) > 1 or home.name.isdecimal():
+        drones, home = _sequences(bundle, folders, source.relative), home.parent
+    else:
+        drones = {part.stem: [part] for part in parts}
+        if len(drones) < len(parts):
+            raise InputError(f"{bundle.path}: two files differ only in their extension's case")
+        warnings = _doubt_of_parts(bundle, parts)
+    caps.check_count(len(drones), str(bundle.path))
+    config = home / CONFIG
+    fleet = (
+        parse_crazyflies(bundle.text(config), bundle.place(config)) if config in bundle else None
+    )
+    show = show_of_parts(drones, fleet, source, whole=True)
+    return replace(show, warnings=(*warnings, *show.warnings))
+
+
+def _are_numbered(parts: list[Part]) -> bool:
+    return all(part.stem.isdecimal() for part in parts)
+
+
+def _doubt_of_parts(bundle: Bundle, parts: list[Part]) -> list[str]:
+    """Two drones that swap places look just like one drone that flies there and back."""
+    if not (_are_numbered(parts) and are_chained(parts)):
+        return []
+    cause = "each file begins where the one before it ends"
+    if bundle.path.resolve().name.isdecimal():
+        raise InputError(
+            f"{bundle.path} looks like one drone's consecutive parts: {cause}. Give the folder "
+            "above it, which has one such folder a drone; or, if the files are drones, name them "
+            "cf1.csv, cf2.csv and so on"
+        )
+    return [f"Each file is taken for a drone, though {cause}. Parts go in one folder a drone."]
+
+
+def _sequences(
+    bundle: Bundle, folders: dict[PurePosixPath, list[Part]], relative: bool
+) -> dict[str, list[Part]]:
+    """One folder a drone. Folders that may just as well be whole shows are refused."""
+    if len({folder.parent for folder in folders}) > 1 or PurePosixPath() in folders:
+        raise InputError(f"{bundle.path} holds trajectories at several levels; give one show")
+    for folder, parts in folders.items():
+        stems, place = listing([part.stem for part in parts], 4), bundle.place(folder)
+        if len(parts) > 1 and not _are_numbered(parts):
+            raise InputError(
+                f"{place}: are {stems} drones, or one drone's consecutive parts? Give that folder "
+                "alone, or name the parts 1.csv, 2.csv and so on"
+            )
+        if len(parts) > 1 and not relative and not are_chained(parts):
+            raise InputError(
+                f"{place}: of the parts {stems}, one does not begin where the one before it ends. "
+                "If they are relative, give --relative; if they are drones, give that folder alone"
+            )
+    return {folder.name: parts for folder, parts in folders.items()}

@@ -1,0 +1,170 @@
+"""Skybrush's light programs: a bytecode of colours, fades and loops, in steps of 20 ms."""
+
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tps_sim.common import caps
+from tps_sim.common.arrays import Floats, Ints
+from tps_sim.errors import InputError
+from tps_sim.model.lights import DARK, WHITE
+
+TICKS_A_SECOND = 50
+MOST_COMMANDS = 20_000_000  # that the programs of one show may carry out
+MOST_AT_ONCE = 10_000  # commands while no time passes
+
+END, NOTHING, SLEEP, WAIT_UNTIL = range(4)
+SET, SET_GREY, SET_BLACK, SET_WHITE, FADE, FADE_GREY, FADE_BLACK, FADE_WHITE = range(4, 12)
+LOOP, END_LOOP, RESET_CLOCK = range(12, 15)
+JUMP, PYRO, ALL_PYRO = 18, 20, 21
+
+Keys = tuple[Floats, NDArray[np.uint8]]
+
+
+class Player:
+    """Runs the programs of one show, which together may take only so many commands."""
+
+    def __init__(self) -> None:
+        self._allowed = MOST_COMMANDS
+
+    def keys(self, code: bytes, until: float, place: str) -> Keys:
+        """The keys of `Lights`. A program that repeats for ever is followed to the time `until`."""
+        run = _Run(code, until * TICKS_A_SECOND)
+        at_once = 0
+        try:
+            while run.going:
+                before = run.ticks[-1]
+                run.step()
+                at_once = at_once + 1 if run.ticks[-1] == before else 0
+                self._allowed -= 1
+                if at_once > MOST_AT_ONCE:
+                    raise ValueError("it loops while no time passes")
+                if self._allowed < 0:
+                    raise ValueError(f"the show's lights take over {MOST_COMMANDS:,} commands")
+        except IndexError:
+            raise InputError(f"{place}: the light program is cut short") from None
+        except ValueError as error:
+            raise InputError(f"{place}: cannot run the light program: {error}") from None
+        return np.array(run.ticks) / TICKS_A_SECOND, np.array(run.colours, np.uint8)
+
+
+class _Run:
+    """One program, command by command. The last of `ticks` and `colours` is the present."""
+
+    def __init__(self, code: bytes, horizon: float) -> None:
+        self.ticks, self.colours = [0], [DARK]
+        self._code, self._next, self._horizon = code, 0, horizon
+        self._clock_set = 0  # the tick from which WAIT_UNTIL counts
+        self._loops: list[list[int]] = []  # where each begins, and its turns left; 0 for no end
+
+    @property
+    def going(self) -> bool:
+        too_late = self.ticks[-1] > caps.MAX_FLIGHT_SECONDS * TICKS_A_SECOND
+        return self._next < len(self._code) and not too_late
+
+    def step(self) -> None:
+        command = self._byte()
+        if SET <= command <= FADE_WHITE:
+            colour = self._colour(SET + (command - SET) % 4)
+            if command < FADE:
+                self._fade(colour, 0)
+            self._fade(colour, self._number())
+        elif command == SLEEP:
+            self._fade(self.colours[-1], self._number())
+        elif command == WAIT_UNTIL:
+            self._fade(self.colours[-1], max(self._clock_set + self._number() - self.ticks[-1], 0))
+        elif command == LOOP:
+            self._loops.append([self._next + 1, self._byte()])
+        elif command == END_LOOP:
+            self._end_loop()
+        elif command == JUMP:
+            self._loops.clear()
+            self._go_to(self._number())
+        elif command == RESET_CLOCK:
+            self._clock_set = self.ticks[-1]
+        elif command in (PYRO, ALL_PYRO):
+            self._byte()
+        elif command == END:
+            self._next = len(self._code)
+        elif command != NOTHING:
+            raise ValueError(f"command {command} at byte {self._next - 1} is not known")
+
+    def _byte(self) -> int:
+        self._next += 1
+        return self._code[self._next - 1]
+
+    def _number(self) -> int:
+        """Seven bits a byte, the lowest first; the eighth says that more follow."""
+        number = 0
+        for shift in range(0, 35, 7):
+            byte = self._byte()
+            number |= (byte & 127) << shift
+            if byte < 128:
+                return number
+        raise ValueError(f"the number before byte {self._next} is too long")
+
+    def _colour(self, command: int) -> tuple[int, int, int]:
+        if command == SET:
+            return self._byte(), self._byte(), self._byte()
+        if command == SET_GREY:
+            grey = self._byte()
+            return grey, grey, grey
+        return DARK if command == SET_BLACK else WHITE
+
+    def _fade(self, colour: tuple[int, int, int], ticks: int) -> None:
+        if self.colours[-2:] == [colour, colour]:  # the colour just holds for longer
+            self.ticks[-1] += ticks
+        elif ticks or colour != self.colours[-1]:
+            self.ticks.append(self.ticks[-1] + ticks)
+            self.colours.append(colour)
+
+    def _end_loop(self) -> None:
+        if not self._loops:
+            raise ValueError(f"the loop that ends at byte {self._next - 1} never began")
+        begin, turns = loop = self._loops[-1]
+        if turns == 0:
+            self._go_to(begin)
+        elif turns == 1:
+            self._loops.pop()
+        else:
+            self._next, loop[1] = begin, turns - 1
+
+    def _go_to(self, address: int) -> None:
+        self._next = address if self.ticks[-1] <= self._horizon else len(self._code)
+
+
+def program_of(times: Floats, colours: NDArray[np.uint8]) -> bytes:
+    """The program for a drone's keys. At every tick it shows their colour."""
+    exact = (times * TICKS_A_SECOND).round(6)
+    ticks = np.unique(np.concatenate([[0], np.floor(exact), np.ceil(exact)]).clip(min=0))
+    leaving = colours_at(ticks, exact, colours).tolist()
+    arriving = colours_at(ticks[1:], exact, colours, "left").tolist()
+    code, shown = bytearray(), None
+    lengths = np.diff(ticks).astype(int).tolist()
+    for length, begin, end in zip(lengths, leaving, arriving, strict=False):
+        if begin == end:
+            code += bytes([SLEEP] if begin == shown else [SET, *begin]) + _number(length)
+        else:
+            code += bytes([] if begin == shown else [SET, *begin, 0])
+            code += bytes([FADE, *end]) + _number(length)
+        shown = end
+    return bytes(code) + bytes([SET, *leaving[-1], 1, END])
+
+
+def colours_at(
+    times: Floats,
+    keys: Floats,
+    colours: NDArray[np.uint8],
+    side: Literal["left", "right"] = "right",
+) -> Ints:
+    """One drone's. At a step, `side` says whether the colour before or after it is meant."""
+    later = np.searchsorted(keys, times, side)
+    before, after = (later - 1).clip(min=0), later.clip(max=len(keys) - 1)
+    share = ((times - keys[before]) / np.maximum(keys[after] - keys[before], 1e-9)).clip(0, 1)
+    mixed = (1 - share[:, None]) * colours[before] + share[:, None] * colours[after]
+    return mixed.round().astype(np.int64)
+
+
+def _number(number: int) -> bytes:
+    return bytes([number]) if number < 128 else bytes([number & 127 | 128]) + _number(number >> 7)

@@ -1,0 +1,86 @@
+"""JSON whose parts may stand in other files of its archive, as `{"$ref": "file#/pointer"}`."""
+
+import posixpath
+import re
+from functools import lru_cache
+from pathlib import PurePosixPath
+from typing import Any, NamedTuple
+from urllib.parse import unquote
+
+from tps_sim.common import caps
+from tps_sim.errors import InputError
+from tps_sim.formats.reading import parse_json
+from tps_sim.formats.shows.bundle import Bundle
+
+MOST_HOPS = caps.MAX_YAML_DEPTH
+
+
+class Archive:
+    """The main document, and the files beside it. A lone JSON file has no `bundle`."""
+
+    def __init__(self, main: Any, name: PurePosixPath, bundle: Bundle | None) -> None:
+        self.name, self.bundle, self._main = name, bundle, main
+        self._parsed = lru_cache(maxsize=4)(self._parse)
+
+    def document(self, name: PurePosixPath) -> Any:
+        return self._main if name == self.name else self._parsed(name)
+
+    def _parse(self, name: PurePosixPath) -> Any:
+        assert self.bundle
+        return parse_json(self.bundle.text(name), self.bundle.place(name))
+
+
+class Node(NamedTuple):
+    """A value that is no reference, the file that it stands in, and its place for messages."""
+
+    value: Any
+    place: str
+    file: PurePosixPath
+    archive: Archive
+
+    @property
+    def mapping(self) -> dict[str, Any]:
+        if not isinstance(self.value, dict | None):
+            raise InputError(f"{self.place} should be a mapping of keys to values")
+        return self.value or {}
+
+    def get(self, key: str) -> "Node":
+        """Its value is None if the key is missing."""
+        place = f"{self.place}{' ' if self.place.endswith(':') else '.'}{key}"
+        return self._replace(value=self.mapping.get(key), place=place).followed()
+
+    def entry(self, index: int) -> "Node":
+        return self._replace(value=self.value[index], place=f"{self.place}[{index}]").followed()
+
+    def followed(self) -> "Node":
+        node = self
+        for _ in range(MOST_HOPS):
+            if not (isinstance(node.value, dict) and "$ref" in node.value):
+                return node
+            node = node._target(str(node.value["$ref"]))
+        raise InputError(f"{self.place}: $ref runs in a circle, or over {MOST_HOPS} steps")
+
+    def _target(self, reference: str) -> "Node":
+        path, _, pointer = reference.partition("#")
+        file = self._file(unquote(path), reference) if path else self.file
+        value = self.archive.document(file)
+        for step in unquote(pointer).split("/")[1:] if pointer.strip("/") else ():
+            key = step.replace("~1", "/").replace("~0", "~")
+            try:
+                value = value[int(key)] if isinstance(value, list) else value[key]
+            except (LookupError, TypeError, ValueError):
+                raise InputError(f"{self.place}: $ref {reference[:80]!r} leads nowhere") from None
+        return self._replace(value=value, file=file)
+
+    def _file(self, path: str, reference: str) -> PurePosixPath:
+        fault, bundle = f"{self.place}: $ref {reference[:80]!r}", self.archive.bundle
+        if bundle is None:
+            raise InputError(f"{fault} leaves the file; give the .skyc, or its unpacked folder")
+        name = PurePosixPath(posixpath.normpath(self.file.parent / path))
+        if re.match(r"\w+:|[/\\]", path) or ".." in name.parts:
+            raise InputError(f"{fault} leaves the archive")
+        if name not in bundle:
+            raise InputError(f"{fault} is not in the archive")
+        if bundle.links_outside(name):
+            raise InputError(f"{fault} is a link that leaves the archive")
+        return name

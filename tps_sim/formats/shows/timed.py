@@ -1,0 +1,175 @@
+"""Tables of positions in time: Skybrush's CSV files, and any other with t, x, y and z."""
+
+import io
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tps_sim.common.arrays import Floats, Ints
+from tps_sim.common.text import listing
+from tps_sim.errors import InputError
+from tps_sim.formats.cells import Row, is_number
+from tps_sim.formats.headers import COLOURS
+from tps_sim.formats.shows.sampled import Track, checked_track, colours_in
+from tps_sim.formats.shows.sheets import TIMED, Sheet
+from tps_sim.formats.shows.skybrush import HEADER
+from tps_sim.formats.tables import Table, table_of
+
+PLACE = ("t", "x", "y", "z")
+LABELS = ("name", "id")
+QUICKEST_BARE_STEP = 0.005  # s; Skybrush writes no more than 60 rows a second
+
+
+class _Values(NamedTuple):
+    """A table's rows. `labels` has each naming column's distinct texts, and each row's index."""
+
+    lines: Ints
+    places: Floats  # t, x, y, z
+    colours: Floats | None
+    labels: dict[str, tuple[list[str], Ints]]
+
+
+class _Indices(dict[str, int]):
+    """Numbers the distinct texts of a column as they come up."""
+
+    def __init__(self) -> None:
+        self.texts: list[str] = []
+
+    def __missing__(self, text: str) -> int:
+        if (stripped := text.strip()) != text:
+            return self[stripped]
+        self.texts.append(text)
+        return self.setdefault(text, len(self.texts) - 1)
+
+
+def read_timed(sheet: Sheet, name: str, warnings: list[str]) -> dict[str, Track]:
+    """Each drone's rows. `name` is the drone's in a table that names none."""
+    head = _table(sheet, sheet.head, sheet.delimiter)
+    values = _plain_values(sheet, head) or _values(_table(sheet, *sheet.whole), warnings)
+    steps = np.diff(values.places[:, 0])
+    if not sheet.has_header and len(steps) and 0 < np.median(steps) < QUICKEST_BARE_STEP:
+        raise InputError(
+            f"{sheet.place} has no header, and its first column does not look like Skybrush's "
+            "milliseconds; add a header such as t,x,y,z"
+        )
+    return _tracks(head, values, name, warnings)
+
+
+def read_rows(rows: list[Row], place: str, name: str, warnings: list[str]) -> dict[str, Track]:
+    """`read_timed`, for a workbook's sheet."""
+    table = table_of(rows, place, "", TIMED)
+    return _tracks(table, _values(table, warnings), name, warnings)
+
+
+def _table(sheet: Sheet, rows: list[Row], delimiter: str) -> Table:
+    if not sheet.has_header:
+        headings = [*HEADER.split(","), "yaw"][: len(rows[0].cells)]
+        rows = [Row(0, list(headings)), *rows]
+    return table_of(rows, sheet.place, delimiter, TIMED)
+
+
+def _values(table: Table, warnings: list[str]) -> _Values:
+    colours = None
+    if set(COLOURS) <= set(table.columns):
+        try:
+            colours = table.numbers(list(COLOURS))
+        except InputError as error:
+            warnings.append(f"The colours are left out: {error}.")
+    labels = {}
+    for key in (key for key in LABELS if key in table.columns):
+        seen = _Indices()
+        index = np.array([seen[text] for text in table.texts(key)])
+        labels[key] = seen.texts, index
+    lines = np.array([row.line for row in table.rows])
+    return _Values(lines, table.numbers(PLACE), colours, labels)
+
+
+def _plain_values(sheet: Sheet, head: Table) -> _Values | None:
+    """The same in one go, if nothing but commas, names and finite numbers follows the header."""
+    first = head.rows[0].line
+    body = sheet.text.split("\n", first - 1)[-1].rstrip("\n")
+    if head.delimiter != "," or any(mark in body for mark in ('"', "#", "%", "/", "\n\n")):
+        return None
+    indices = {key: _Indices() for key in LABELS if key in head.columns}
+    converters: dict[int | str, Callable[[str], int]] = {
+        head.columns[key]: seen.__getitem__ for key, seen in indices.items()
+    }
+    try:
+        stream = io.BytesIO(body.encode())
+        cells = np.loadtxt(stream, delimiter=",", converters=converters, ndmin=2, encoding="utf-8")
+    except ValueError:
+        return None
+    if cells.shape[1] != len(head.headings) or not np.isfinite(cells).all():
+        return None
+
+    def columns(*keys: str) -> Floats:
+        return cells[:, [head.columns[key] for key in keys]]
+
+    units = replace(head, rows=[Row(0, [1.0] * cells.shape[1])]).numbers(PLACE)
+    return _Values(
+        first + np.arange(len(cells)),
+        columns(*PLACE) / (1 / units),
+        columns(*COLOURS) if set(COLOURS) <= set(head.columns) else None,
+        {key: (seen.texts, columns(key)[:, 0].astype(int)) for key, seen in indices.items()},
+    )
+
+
+def _tracks(table: Table, values: _Values, name: str, warnings: list[str]) -> dict[str, Track]:
+    if unused := [text for text in table.unused if not text.lower().startswith("yaw")]:
+        warnings.append(f"These columns are not used: {listing(unused, 6)}.")
+    colours = None if values.colours is None else colours_in(values.colours, warnings)
+    tracks = {}
+    for drone, rows in _rows_by_drone(table.place, values, name).items():
+        track = Track(
+            values.places[rows, 0],
+            values.places[rows, 1:],
+            None if colours is None else colours[rows],
+        )
+        hint = "" if values.labels else "; a table of several drones needs a column id or name"
+        tracks[drone] = checked_track(track, table.place, values.lines[rows], hint)
+    return tracks
+
+
+def _rows_by_drone(place: str, values: _Values, name: str) -> dict[str, Ints]:
+    """Named rows may come in any order."""
+    if not values.labels:
+        return {name: np.arange(len(values.lines))}
+    texts, index = values.labels.get("name") or values.labels["id"]
+    if len(values.labels) == 2 and (differ := values.labels["id"][1] != index).any():
+        raise InputError(
+            f"{place}, line {values.lines[differ.argmax()]}: the ids and the names do not belong "
+            "to the same drones; keep only the column that tells the drones apart"
+        )
+    names = _distinct_names(texts, index, values.lines, place)
+    times = values.places[:, 0]
+    if len(names) == len(index) and np.ptp(times) > 0:
+        raise InputError(
+            f"{place}: every row has another id or name; they should tell the drones apart, and "
+            "not count the rows"
+        )
+    order = np.lexsort((times, index))
+    return dict(zip(names, np.split(order, np.cumsum(np.bincount(index))[:-1]), strict=True))
+
+
+def _distinct_names(texts: list[str], index: Ints, lines: Ints, place: str) -> list[str]:
+    """Two spellings of one name would cut a drone's flight in two, so they are refused."""
+    names: dict[str, str] = {}
+    for k, text in enumerate(texts):
+        name = _plain_id(text)
+        alike = name.casefold().lstrip("0")
+        if not name or alike in names:
+            cause = f"is {text!r} the same drone as {names[alike]!r}?" if name else "no id or name"
+            raise InputError(f"{place}, line {lines[(index == k).argmax()]}: {cause}")
+        names[alike] = name
+    return list(names.values())
+
+
+def _plain_id(text: str) -> str:
+    """NumPy writes the id 1 as 1.000000000000000000e+00, and pandas as 1.0."""
+    try:
+        number = float(text) if "." in text and is_number(text) else 0.5
+    except ValueError:
+        return text
+    return f"{number:.0f}" if number.is_integer() else text
