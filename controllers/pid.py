@@ -219,10 +219,3 @@ class PID(CompiledController):
         super().__init__(
             vehicle, count, dt, feed_forward=feed_forward, gains=gains, max_tilt=max_tilt, **link
         )
-
-
-control = _control
-
-
-def compiled_parts(pid: PID) -> tuple[Tuning, Floats]:
-    return pid._tuning, pid._memory

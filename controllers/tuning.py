@@ -3,7 +3,6 @@
 import math
 from typing import NamedTuple
 
-from tps_sim.controllers.limits import default_tilt as default_tilt
 from tps_sim.controllers.limits import most_tilt
 from tps_sim.controllers.link import Link, make_link
 from tps_sim.controllers.rotors import Rotors, make_rotors, torque_lag, turning_power

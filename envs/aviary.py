@@ -15,7 +15,7 @@ from tps_sim.errors import InputError
 from tps_sim.kernels.columns import columns
 from tps_sim.model.settings.obstacles import Obstacle
 from tps_sim.model.settings.simulation import AviaryPhysics
-from tps_sim.model.settings.world import Wind, World
+from tps_sim.model.settings.world import World
 from tps_sim.model.state import COLUMNS, EULER, QUATERNION, SPIN, VELOCITY
 from tps_sim.model.vehicle import Vehicle
 
@@ -34,7 +34,7 @@ def as_modelled(
     """
     refusal = "the aviary engine cannot model {}; use --engine pybullet, or {}"
     asked = {
-        "world.wind": (world.wind.speed, world.wind.turbulence) != (0, Wind().turbulence),
+        "world.wind": world.wind.speed or world.wind.gusty,
         "world.mass_spread": world.mass_spread,
         "world.thrust_spread": world.thrust_spread,
         "world.unmodelled_force": world.unmodelled_force.acceleration,

@@ -205,6 +205,3 @@ def _list_pairs(wakes: Wakes, state: Floats, lean: float) -> Ints:
             pairs[count, 0], pairs[count, 1] = pairs[k, 0], pairs[k, 1]
             count += 1
     return pairs[:count]
-
-
-wash = update_downwash

@@ -78,7 +78,7 @@ class SwarmEnv(gym.Env[Floats, Floats]):
         if render_mode is not None:
             gym.logger.warn(f"SwarmEnv draws nothing, so render_mode={render_mode!r} has no effect")
         self.render_mode = render_mode
-        self._obstacles = [
+        self.obstacles = [
             validated(Obstacle, each, f"obstacles[{k}]") for k, each in enumerate(obstacles)
         ]
         ctrl_freq = pyb_freq if ctrl_freq is None else ctrl_freq
@@ -149,7 +149,7 @@ class SwarmEnv(gym.Env[Floats, Floats]):
             self._ground,
         )
         if self._engine == "pybullet":
-            self._bullet = BulletWorld(self._flock, self._obstacles, self._floor)
+            self._bullet = BulletWorld(self._flock, self.obstacles, self._floor)
         self._steps, self._seeded, self._open = 0, True, True
         return self._observation(), {}
 

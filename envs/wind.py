@@ -50,7 +50,7 @@ def make_air(wind: Wind, draws: Draws) -> Air:
         np.zeros((count, 5)),
         steady,
         wind.heading,
-        0.1 * WIND_AT_20_FT[wind.turbulence],
+        0.1 * (wind.speed if wind.turbulence == "natural" else WIND_AT_20_FT[wind.turbulence]),
         wind.correlation_length,
         draws.noise(GUSTS),
     )

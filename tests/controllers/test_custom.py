@@ -52,6 +52,7 @@ def test_their_class_by_name_is_built_with_its_drone_model():
         ("fractions:Fraction", "neither a compute"),
         (own("Batched", typo=1), "typo"),
         (own("Batched") | {"feed_forward": False}, "feed_forward"),
+        ("gym_pybullet_drones.control.CTBRControl:CTBRControl", "not RPMs"),
         (own("WrongShape"), r"shape \(2, 4\)"),
     ],
 )

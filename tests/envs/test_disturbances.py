@@ -35,7 +35,8 @@ def correlation(a, b):
 
 @both_rates
 @pytest.mark.parametrize(
-    ("level", "knots", "feet"), [("light", 15, 30), ("moderate", 30, 100), ("severe", 45, 300)]
+    ("level", "knots", "feet"),
+    [("light", 15, 30), ("moderate", 30, 100), ("severe", 45, 300), ("natural", 20 / 0.514444, 50)],
 )
 def test_dryden_intensities_and_scale_lengths(rate, level, knots, feet):
     height = feet * 0.3048

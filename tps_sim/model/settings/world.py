@@ -16,12 +16,19 @@ from tps_sim.model.settings.base import (
 
 
 class Wind(Section):
-    """`direction` is where the air goes, counter-clockwise from +x."""
+    """`direction` is where the air goes, counter-clockwise from +x.
+
+    `natural` turbulence is as strong as the steady wind makes it; the other levels are fixed.
+    """
 
     speed: Annotated[NonNegative, Field(le=100)] = 0.0
     direction: Number = 0.0
-    turbulence: Literal["none", "light", "moderate", "severe"] = "none"
+    turbulence: Literal["none", "natural", "light", "moderate", "severe"] = "none"
     correlation_length: NonNegative = 10.0
+
+    @property
+    def gusty(self) -> bool:
+        return self.speed > 0 if self.turbulence == "natural" else self.turbulence != "none"
 
     @property
     def heading(self) -> tuple[float, float]:
@@ -101,14 +108,14 @@ class World(Section):
     def is_random(self) -> bool:
         """Whether two seeds give different flights."""
         sizes = self.start_jitter, self.mass_spread, self.thrust_spread
-        gusty = self.wind.turbulence != "none" or self.unmodelled_force.acceleration > 0
-        return gusty or any(sizes) or not self.positioning.perfect
+        pushed = self.wind.gusty or self.unmodelled_force.acceleration > 0
+        return pushed or any(sizes) or not self.positioning.perfect
 
     @property
     def disturbances(self) -> dict[str, Any]:
         """The scenario key of each disturbance that is on, and the override that turns it off."""
         off: dict[str, Any] = {}
-        if self.wind.speed or self.wind.turbulence != "none":
+        if self.wind.speed or self.wind.gusty:
             off["wind"] = Wind()
         if not self.positioning.perfect:
             off["positioning"] = Positioning(preset="perfect")
