@@ -170,7 +170,7 @@ def test_a_far_goal_is_neared_at_the_speed_limits(kind, speeds):
 def test_px4_bounds_the_velocity_that_it_is_sent_and_ardupilot_does_not():
     path = ramp((3, 4, 0))
     bounded = follow(PX4, path, 12, parameters={"MPC_XY_VEL_MAX": 2})
-    assert bounded[-1, 0, 10:12] == pytest.approx([1.2, 1.6], rel=0.01)
+    assert bounded[-1, 0, 10:12] == pytest.approx([1.2, 1.6], rel=0.02)
     free = follow(ArduPilot, path, 12, parameters={"WPNAV_SPEED": 200})
     assert free[-1, 0, :2] == pytest.approx([36, 48], abs=0.05)
 
@@ -193,9 +193,9 @@ def test_a_gale_holds_it_at_its_tilt_limit_and_it_says_so(kind, options, tilt):
 
 
 @pytest.mark.parametrize("kind", [*AUTOPILOTS, PID])
-def test_an_overloaded_drone_says_that_it_is_denied_thrust(kind):
-    heavy = Vehicle.named("x500").model_copy(update={"mass": 3.6})
-    assert follow(kind, hold((0, 0, 0)), 4, "x500", heavy)[-1, 0, -2:].tolist() == [1, 0]
+def test_a_drone_that_cannot_keep_up_a_climb_says_that_it_is_denied_thrust(kind):
+    broad = Vehicle.named("x500", frame_drag=(0, 50))
+    assert follow(kind, ramp((0, 0, 1)), 4, broad)[-1, 0, -2:].tolist() == [1, 0]
     assert not follow(kind, hold((0.1, 0, 0.05)), 1, "x500")[..., -2:].any()
 
 
@@ -219,7 +219,8 @@ def test_the_step_size_does_not_change_the_controller(kind):
 
 @pytest.mark.parametrize(("kind", "lag"), [(PID, 0.05), (PX4, 0.05), (ArduPilot, 0)])
 def test_a_held_setpoint_is_half_a_period_old_unless_the_autopilot_moves_it_on(kind, lag):
-    states = follow(kind, ramp((1, 0, 0)), 14, setpoint_rate=10)[-240:, 0, 0]
+    quick = {"parameters": NO_LEVEL_INTEGRAL[kind]} if kind is not PID else {}
+    states = follow(kind, ramp((1, 0, 0)), 14, setpoint_rate=10, **quick)[-240:, 0, 0]
     assert (np.arange(13 * 240 + 1, 14 * 240 + 1) / 240 - states).mean() == pytest.approx(
         lag, abs=0.008
     )

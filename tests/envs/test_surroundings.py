@@ -39,7 +39,7 @@ def test_a_take_off_is_the_same_from_any_height_and_place(engine):
     with SwarmEnv(starts, engine=engine, ground=starts[:, 2]) as env:
         pid, seen, still = PID("crazyflie", 2, 1 / 240), env.reset(seed=0)[0], np.zeros((2, 3))
         for _ in range(120):
-            seen = env.step(pid.compute(seen, (starts + (0.02, 0, 0.3), still, still)))[0]
+            seen = env.step(pid.compute(seen, (np.add(starts, (0.02, 0, 0.3)), still, still)))[0]
     low, high = seen[:, :3] - starts
     assert low[2] > 0.15
     assert high == pytest.approx(low, abs=2e-3)
