@@ -60,7 +60,7 @@ def route(conflicts: Conflicts, space: Space, names: Sequence[str]) -> Routes:
 
 def _first_patience(drones: int) -> int:
     """Jams after which spreading out is likely to be the better way."""
-    return 20 + drones // 2
+    return 10 + drones // 4
 
 
 def _begin(conflicts: Conflicts, space: Space, names: Sequence[str]) -> _Draft:

@@ -20,8 +20,8 @@ from tps_sim.planning.routing.traffic import Traffic, earliest_departure, list_v
 from tps_sim.planning.tps.geometry import Rules, path_between
 
 MOST_SPANS = 8  # at one point: the earliest ones, and the last
-ENOUGH_WORK = 2_000_000  # after which the search takes the first route that it finds
-MOST_WORK = 20 * ENOUGH_WORK
+ENOUGH_WORK, ENOUGH_A_MOVE = 500_000, 400  # after that, the first route that is found will do
+LAST_RESORT = 8  # times that work, after which the search gives up
 START, GOAL = 0, 1  # among the points, and among the spots
 
 # A spot's times: its span; the best way to it so far; the least cost of an untried leg to it; and
@@ -161,7 +161,8 @@ def _explore(
     times[START, ARRIVES] = times[START, COST] = max(wish.since, wish.release) - PAUSE
     times[START, MOVING] = 0.0
     spot, count, work, legs = START, 0, 0, 0
-    while work < (ENOUGH_WORK if times[GOAL, COST] < math.inf else MOST_WORK):
+    enough = ENOUGH_WORK + ENOUGH_A_MOVE * len(traffic.moves)
+    while work < (enough if times[GOAL, COST] < math.inf else LAST_RESORT * enough):
         if times[spot, HOPE] < times[spot, COST]:
             legs += 1
             work += _try_leg(graph, spot, points, traffic, rules, wish, 1.0 / legs)
@@ -180,7 +181,7 @@ def _explore(
                 _offer(graph, spot, other, wish)
         for other in range(len(links)):
             spot = other if times[other, PROMISE] < times[spot, PROMISE] else spot
-        if work > ENOUGH_WORK and times[GOAL, HOPE] < math.inf:
+        if work > enough and times[GOAL, HOPE] < math.inf:
             spot = GOAL
         if times[spot, PROMISE] == math.inf:
             break

@@ -14,7 +14,7 @@ from tps_sim.planning.tps.ordering import GOOD_ENOUGH
 HASTY, THRIFTY, MISERLY = 0.02, 0.3, 20.0  # what a second in motion costs, beside one of lateness
 CRAWL = 2.0  # more drones get a detour only while the plan takes this many times the ideal
 LARGEST_GROUP = 5
-PATIENCE = 60  # tries in a row that gain next to nothing
+PATIENCE, PATIENCE_A_DRONE = 60, 10  # tries in a row that gain next to nothing
 WORK, WORK_A_DRONE = 150_000_000, 3_000_000
 MOST_WORK = 4_000_000_000
 
@@ -57,9 +57,9 @@ class _Shortener:
     def hurry_the_last(self, until: int) -> None:
         """Route one of the last to arrive again, with some of those that hold it up."""
         arrivals, idle = self._timetable.arrivals, 0
-        mark = arrivals.max()
-        for _ in range(4 * PATIENCE):
-            patience = PATIENCE if mark > GOOD_ENOUGH * self._ideal else PATIENCE // 10
+        mark, most = arrivals.max(), min(PATIENCE, PATIENCE_A_DRONE * len(arrivals))
+        for _ in range(4 * most):
+            patience = most if mark > GOOD_ENOUGH * self._ideal else PATIENCE_A_DRONE
             if idle >= patience or self._timetable.work >= until or self.is_ideal:
                 break
             rank = min(self._rng.geometric(0.7), len(arrivals))
@@ -85,26 +85,30 @@ class _Shortener:
         wish = Wish(HASTY, old.arrival - 1e-6)
         self._adopt(drone, self._search(drone, old.points, wish, self._may_bend(old)))
         others = self._timetable.culprits(self._rng.integers(1, LARGEST_GROUP), self._rng)
-        if others:
-            group = [drone, *others]
-            self._regroup(group if self._rng.random() < 0.7 else group[::-1])
+        luck = self._rng.random()
+        if others and luck < 0.5:
+            self._regroup([drone, *others], dawdling=[])
+        elif others:  # it may be quicker to pass the others before they leave than after
+            dawdling = [k for k in others if luck > 0.6 and self._rng.random() < 0.7]
+            self._regroup([*others, drone], dawdling)
 
-    def _regroup(self, group: list[int]) -> None:
+    def _regroup(self, group: list[int], dawdling: list[int]) -> None:
         """Route the drones in this order, and keep that if the last of them then arrives sooner."""
         timetable = self._timetable
         old = {drone: timetable[drone] for drone in group}
-        wish = Wish(THRIFTY, max(route.arrival for route in old.values()) - 1e-6)
-        crawling = wish.deadline > CRAWL * self._ideal
+        deadline = max(route.arrival for route in old.values()) - 1e-6
+        crawling = deadline > CRAWL * self._ideal
         detours = math.inf if crawling else sum(len(route.departs) > 1 for route in old.values())
         hold = self._step * max(self._rng.uniform(-1, 1), 0.0)
         for drone in group:
             timetable.remove(drone, hold)
-        for drone in group:
-            route = None
+        for drone, (way, _, _, moving) in old.items():
+            spare = max(deadline - moving, 0.0) if drone in dawdling and moving else 0.0
+            wish, route = Wish(THRIFTY, deadline, release=spare * self._rng.random()), None
             if not crawling and drone not in self._waypoints.guides:
-                route = self._search(drone, old[drone].points[[0, -1]], wish, bend=False)
-            if not route and detours and old[drone].moving > 0:
-                route = self._search(drone, old[drone].points, wish, bend=True)
+                route = self._search(drone, way[[0, -1]], wish, bend=False)
+            if not route and detours and moving:
+                route = self._search(drone, way, wish, bend=True)
             if not route:
                 for member in group:
                     timetable[member] = old[member]
