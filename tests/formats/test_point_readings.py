@@ -79,6 +79,8 @@ def test_points_on_the_ground(content, names):
         ("1,0,0\n2,4,0\n3,0,4\n", "line 1: the first column counts the rows"),
         ("-3.5,0.0,10.0,255,0,0,255\n", "line 1: 7 columns and no header.*add a header"),
         ("#n=east,north,up,heading\n1=6,0,0,90\n2=12,5,0,180\n", "line 2: 4 columns"),
+        ("#DIV/0!,2\n4,5\n", "line 1"),
+        ("#N/A,#N/A,#N/A\n4,5,6\n", "line 1"),
         ("nan,1,2,3\n", "line 1: 4 columns"),
         ("2026-01-01,1,2,3\n", "line 1: 4 columns"),
         ("x,0,4,8\ny,0,0,0\nz,1,1,1\n", "line 1: each row is an axis"),

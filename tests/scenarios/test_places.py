@@ -109,6 +109,7 @@ def test_fences_with_no_one_inside_are_refused_by_name():
         (lambda: geojson(polygon(SQUARE), polygon(SQUARE)), "2 Polygons"),
         (lambda: geojson({"type": "Polygon", "coordinates": [[[5, 95]]]}), "longitude and then"),
         (lambda: [degrees(*corner) for corner in SQUARE], "For degrees"),
+        (lambda: geojson(polygon(SQUARE), {"type": "POLYGON"}), "'POLYGON' is not a feature"),
         (lambda: [(0, 0), (1, 1), (2, 2)], "one line"),
         (lambda: [(0, 0), (1, 1), (0, 0)], "has 2"),
     ]:

@@ -1,5 +1,6 @@
 """GeoJSON (RFC 7946), whose positions are longitude first: a polygon as a fence, and points."""
 
+import logging
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ from tps_sim.errors import InputError
 from tps_sim.formats.reading import parse_json, read_text
 from tps_sim.formats.tables import Points
 
+TYPES = re.compile(r"(Multi)?(Point|LineString|Polygon)|Feature|(Feature|Geometry)Collection")
 DEEPEST = 8  # collections within collections
 
 
@@ -59,24 +61,23 @@ def points_of_geojson(geometries: list[Geometry], place: str) -> Points:
         )
     positions = _positions([each.coordinates for each in points], place)
     names = [each.name for each in points if each.name]
-    return Points(
-        positions,
-        names if len(set(names)) == len(points) else None,
-        degrees=True,
-        above_sea=len(points[0].coordinates) > 2,
-    )
+    if names and len(set(names)) < len(points):
+        logging.getLogger("tps_sim").warning(
+            f"{place}: not every point has a name of its own, so the names are left out."
+        )
+        names = []
+    return Points(positions, names or None, degrees=True, above_sea=len(points[0].coordinates) > 2)
 
 
 def _geometries(node: Any, name: str | None, place: str, depth: int) -> Iterator[Geometry]:
     kind = node.get("type") if isinstance(node, dict) else None
-    if not isinstance(kind, str) or not depth:
-        raise InputError(f"{place} is not sound GeoJSON: a feature or a geometry has no type")
+    if not (isinstance(kind, str) and TYPES.fullmatch(kind) and depth):
+        raise InputError(f"{place}: {str(kind or node)[:40]!r} is not a feature or a geometry")
     if kind.endswith("Collection"):
         for inner in _list(node.get("features", node.get("geometries")), place):
             yield from _geometries(inner, name, place, depth - 1)
     elif kind == "Feature":
-        if node.get("geometry") is not None:
-            yield from _geometries(node["geometry"], _name(node), place, depth - 1)
+        yield from _geometries(node.get("geometry"), _name(node), place, depth - 1)
     elif kind.startswith("Multi"):
         for part in _list(node.get("coordinates"), place):
             yield Geometry(kind.removeprefix("Multi"), part, name)

@@ -104,40 +104,37 @@ def column_texts(rows: list[Row], column: int) -> list[str]:
     return [cell_text(row.cells[column]) if column < len(row.cells) else "" for row in rows]
 
 
-def is_comment(row: Row, place: str) -> bool:
-    first = cell_text(row.cells[0])
-    mark = COMMENT.match(first)
-    if not mark or SPREADSHEET_ERROR.fullmatch(first):
-        return False
-    if numbers_in(row) >= 2 and first[mark.end() : mark.end() + 1].strip():
+def _comment_mark(cell: Cell) -> str | None:
+    mark = COMMENT.match(text := cell_text(cell))
+    return mark[0] if mark and not SPREADSHEET_ERROR.fullmatch(text) else None
+
+
+def _is_comment(row: Row, place: str) -> bool:
+    first, mark = cell_text(row.cells[0]), _comment_mark(row.cells[0])
+    if mark and numbers_in(row) >= 2 and first.removeprefix(mark)[:1].strip():
         raise InputError(
-            f"{place}, line {row.line}: is {first!r} a name or a comment? Drop the {mark[0]} from "
+            f"{place}, line {row.line}: is {first!r} a name or a comment? Drop the {mark} from "
             "a name, or put a space after it for a comment"
         )
-    return True
+    return mark is not None
 
 
 def without_comments(rows: list[Row], place: str) -> list[Row]:
-    return [row for row in rows if not is_comment(row, place)]
+    return [row for row in rows if not _is_comment(row, place)]
 
 
 def first_data(rows: list[Row]) -> int:
     """The index of the first row that has two numbers and is no comment; or the count of rows."""
     for k, row in enumerate(rows):
-        first = cell_text(row.cells[0])
-        if numbers_in(row) >= 2 and (
-            not COMMENT.match(first) or SPREADSHEET_ERROR.fullmatch(first)
-        ):
+        if numbers_in(row) >= 2 and not _comment_mark(row.cells[0]):
             return k
     return len(rows)
 
 
 def is_note(row: Row) -> bool:
     """A comment or a title, whose words need not stand over the columns."""
-    filled = [cell for cell in row.cells if cell != ""]
-    return bool(COMMENT.match(cell_text(filled[0]))) or (
-        len(filled) == 1 and not is_number(filled[0])
-    )
+    first, *others = (cell for cell in row.cells if cell != "")
+    return bool(_comment_mark(first)) or not (others or is_number(first))
 
 
 def note_words(row: Row) -> list[str]:
