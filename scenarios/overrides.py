@@ -16,7 +16,7 @@ SHORTHANDS = {
     **dict.fromkeys(("starts", "targets", "show", "fence"), ("file", None)),
 }
 # With nothing under them, these say nothing. Any other key that is null says "none".
-HEADINGS = ("limits", "safety", "controller", "gains", "world", "wind")
+HEADINGS = ("limits", "safety", "vehicle", "controller", "gains", "world", "wind")
 FORMATION = r"(starts|targets|formations\.\d+)(\.points)?"
 PATH_KEY = re.compile(
     rf"({FORMATION}|show|obstacles(\.\d+)?|airspace\.fence)(\.file)?|profile|controller\.file"

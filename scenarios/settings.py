@@ -46,6 +46,7 @@ def layered(
     if isinstance(overrides.get("obstacles"), str | Path):  # a file adds to those that are there
         own["obstacles"] = [*_entries(document.get("obstacles")), *_entries(own["obstacles"])]
     own.pop("profile", None)
+    _say_hidden(profile, document, own)
     if "obstacles" in own:
         own["obstacles"] = _obstacles(own["obstacles"], folder)
     return laid_over(below, own)
@@ -64,13 +65,20 @@ def _profile(
     if not isinstance(file, str | Path):
         raise InputError(f"profile should be the path of a file, not {file!r}")
     path = folder / Path(file).expanduser()
-    profile = _with_parameters(read_profile(path), path.parent)
-    if hidden := list(hidden_keys(profile, document)):
+    return _with_parameters(read_profile(path), path.parent)
+
+
+def _say_hidden(
+    profile: dict[str, Any], document: dict[str, Any], overridden: dict[str, Any]
+) -> None:
+    """An override is meant to win. A scenario's own key may be older than the profile."""
+    still = set(hidden_keys(profile, overridden))
+    if hidden := [key for key in hidden_keys(profile, document) if key in still]:
+        way = "--set vehicle=null" if "vehicle" in hidden else "take such a key out"
         logging.getLogger("tps_sim").warning(
-            f"The scenario sets {listing(hidden, 6)} itself, so the profile {path.name} is not "
-            "used there. Take such a key out of the scenario to use the profile's."
+            f"The scenario sets {listing(hidden, 6)} itself, so the profile is not used there. "
+            f"To use it, {way}."
         )
-    return profile
 
 
 def _with_parameters(document: dict[str, Any], folder: Path) -> dict[str, Any]:

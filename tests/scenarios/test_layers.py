@@ -92,6 +92,7 @@ def test_what_was_fitted_for_one_drone_does_not_pass_to_another():
     found = load_scenario(TWO | {"vehicle": "hummingbird"}, overrides=changes)
     assert found.vehicle == tps_sim.Vehicle.named("hummingbird")
     assert (found.controller.parameters, found.world.latency) == ({}, 0.05)
+    assert load_scenario("lab-grid", overrides=changes | {"vehicle": None}).vehicle.mass == 2.2
 
 
 def test_settings_without_a_scenario():
