@@ -6,7 +6,7 @@ import traceback
 import typer
 
 from tps_sim import __version__
-from tps_sim.cli import files, filming, flights, studies
+from tps_sim.cli import files, filming, flights, logs, studies
 from tps_sim.cli.terminal import complain, show_log
 from tps_sim.errors import InputError, NoPlanError
 
@@ -27,6 +27,8 @@ for command in (
     filming.video,
     files.export,
     files.check,
+    logs.replay,
+    logs.calibrate,
     studies.reproduce,
 ):
     app.command()(command)
