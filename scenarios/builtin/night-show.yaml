@@ -12,5 +12,5 @@ airspace: {ceiling: 120}
 vehicle: hummingbird
 controller: {name: px4}
 world:
-  wind: {speed: 2, direction: 135, turbulence: light}
+  wind: {speed: 2, direction: 135, turbulence: natural}
   positioning: rtk

@@ -14,7 +14,7 @@ from tps_sim.video.playback import Playback
 
 TAN_HALF_VIEW = math.tan(math.radians(26))  # vertically
 YAW, PITCH = math.radians(-22), math.radians(23)  # from the -y side, where text reads rightly
-STEEP = math.radians(48)  # to see down between obstacles
+STEEP = math.radians(42)  # to see down between obstacles
 FILL = 0.7  # of the frame's height and width that the flock may take
 MIDDLE = 0.56  # of the height: the flock sits low, clear of the overlay
 EYE, HORIZON, SKY_TOP = 1.7, 0.88, 0.19  # an onlooker's eyes in metres; then shares of the height

@@ -10,6 +10,7 @@ from PIL import Image, ImageDraw
 from tps_sim.common.arrays import Floats
 from tps_sim.kernels.vectors import Vec
 from tps_sim.video.camera import TAN_HALF_VIEW, View
+from tps_sim.video.solids import cast_solids
 
 OVERSAMPLING = 2  # Pillow does not smooth edges, so frames are drawn larger and reduced
 
@@ -55,8 +56,6 @@ class Canvas:
         if not len(shapes):
             yield
             return
-        from tps_sim.video.solids import cast_solids
-
         pixels, self.solids = cast_solids(shapes, self.view, self.focal, self.size, colour)
         picture, things = Image.fromarray(pixels), Image.new("F", self.size)
         self._image.paste(picture, mask=picture)

@@ -19,12 +19,12 @@ from tps_sim.video.night import with_lights
 from tps_sim.video.outline import airspace_edges
 from tps_sim.video.overlay import Overlay
 from tps_sim.video.playback import Moment, Playback, Stops
-from tps_sim.video.scenery import backdrop, draw_airspace, draw_ground
+from tps_sim.video.scenery import backdrop, draw_airspace, draw_ground, draw_shadows, shadows_of
 from tps_sim.video.settings import VideoSettings
 
 TRAIL_SECONDS, TRAIL_POINTS = 1.2, 7
 RING = np.linspace(0, 2 * np.pi, 13)
-STONE, STONE_AT_NIGHT, LAMP = (118.0, 146.0, 132.0), (26.0, 32.0, 36.0), (255, 244, 224)
+STONE, STONE_AT_NIGHT, LAMP = (132.0, 160.0, 136.0), (26.0, 32.0, 36.0), (255, 244, 224)
 
 
 class Painter:
@@ -36,11 +36,12 @@ class Painter:
         self._stops, self._edges = Stops(self._paths), airspace_edges(result.show)
         criteria = result.show.criteria
         self._shapes = make_obstacles(criteria.obstacles if criteria else ()).shapes
+        self._shaded = shadows_of(self._shapes)
         n, vehicle = result.summary.drones, validated(Vehicle, result.summary.scenario["vehicle"])
         self._span = vehicle.span
         # Among obstacles a drone stays within the room that it is given, or it would seem to hit.
         clearance = result.summary.r_col * result.summary.safety_factor
-        self._most_enlarged = clearance / self._span if len(self._shapes) else math.inf
+        self._most_enlarged = 0.75 * clearance / self._span if len(self._shapes) else math.inf
         self._least_size = self._canvas.unit * min(max(220 / math.sqrt(n + 10), 4), 52)
         hubs = np.column_stack([ROTOR_X, ROTOR_Y, np.zeros(4)]) * vehicle.lever
         rim = np.column_stack([np.cos(RING), np.sin(RING), 0 * RING]) * vehicle.rotor_radius
@@ -58,6 +59,7 @@ class Painter:
         square = draw_ground(canvas, 0.3 if self._night else 1.0) if gridded else None
         enlargement = 1.0 if self._night else self._enlargement(view, t)
         if not self._night:
+            draw_shadows(canvas, self._shaded)
             self._shadows(moment.position, 0.45 * self._span * enlargement)
         with canvas.among(self._shapes, STONE_AT_NIGHT if self._night else STONE):
             if overlay:

@@ -4,15 +4,19 @@ import math
 
 import numpy as np
 from PIL import Image, ImageDraw
+from scipy.spatial import ConvexHull
 
 from tps_sim.common.arrays import Floats
+from tps_sim.model.obstacles import BALL, CENTRE, DISC, HALF
 from tps_sim.video.camera import View
 from tps_sim.video.canvas import Canvas
+from tps_sim.video.solids import SUN
 
 # From the zenith to the horizon, and on to the ground at the camera's feet.
 DUSK = (14, 22, 40), (52, 76, 116), (28, 42, 62), (14, 22, 40)
 NIGHT = (2, 3, 9), (20, 24, 46), (6, 8, 13), (3, 4, 7)
 GRID, VIOLET, HILLS = (140, 170, 210), (190, 150, 255), (5, 6, 11)
+MOST_SHADOWS = 500
 EDGE_PIECES = 24  # each has its own depth, and may be behind the camera
 
 
@@ -66,6 +70,30 @@ def _grid(canvas: Canvas, centre: Floats, radius: float, side: float, strength: 
         shown = (alphas > 5) & framed.all(axis=2)
         for piece, alpha in zip(pieces[shown].tolist(), alphas[shown].tolist(), strict=True):
             canvas.line(piece, (*GRID, alpha), canvas.stroke(0.7))
+
+
+def shadows_of(shapes: Floats) -> list[Floats]:
+    """The polygon that each obstacle shades on the ground; none if they would only make a blot."""
+    if len(shapes) > MOST_SHADOWS:
+        return []
+    square = np.indices((2, 2, 2)).reshape(3, -1).T * 2.0 - 1
+    turn, tilt = (each.ravel() for each in np.mgrid[0 : 2 * np.pi : 17j, -1.2:1.2:7j])
+    ring = np.column_stack([np.cos(turn), np.sin(turn), 0 * turn])
+    ball = ring * np.cos(tilt)[:, None] + np.outer(np.sin(tilt), [0, 0, 1])
+    polygons = []
+    for shape in shapes:
+        core = shape[CENTRE:HALF] + square * shape[HALF:DISC]
+        points = (core[:, None] + ring * shape[DISC] + ball * shape[BALL]).reshape(-1, 3)
+        points -= points[:, 2:].clip(0) * SUN / SUN[2]
+        outline = ConvexHull(points[:, :2] - points[0, :2], qhull_options="QJ").vertices
+        polygons.append(points[outline] * [1, 1, 0])
+    return polygons
+
+
+def draw_shadows(canvas: Canvas, polygons: list[Floats]) -> None:
+    for polygon in polygons:
+        if np.isfinite(pixels := canvas.project(polygon)[:, :2]).all():
+            canvas.polygon(pixels.ravel().tolist(), (0, 0, 0, 85))
 
 
 def draw_airspace(canvas: Canvas, edges: Floats) -> None:

@@ -12,7 +12,7 @@ from tps_sim.kernels.vectors import ZERO, Vec, advance, dot, load, scale, sub
 from tps_sim.model.obstacles import BALL, CENTRE, DISC, HALF, corners
 from tps_sim.video.camera import View
 
-SUN = (-0.45, -0.55, 0.7)
+SUN = (-0.5, -0.35, 0.79)
 
 
 class Lens(NamedTuple):

@@ -1,7 +1,7 @@
 // Obstacles, drawn by casting a ray for each pixel, so that they hide each other rightly.
 // A shape is 8 numbers: its centre, a box's half sides, a cylinder's radius and a sphere's.
 "use strict";
-const SUN = [-0.45, -0.55, 0.7], STONE = [118, 146, 132];
+const SUN = [-0.5, -0.35, 0.79], STONE = [132, 160, 136];
 
 // How deep the ray from o along d first meets the shape about the origin; its light goes in hit.
 function meet(ox, oy, oz, dx, dy, dz, shape, hit) {
