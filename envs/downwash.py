@@ -24,7 +24,7 @@ from tps_sim.model.state import VELOCITY
 from tps_sim.model.vehicle import Vehicle
 
 AIR_DENSITY = 1.225  # kg/m^3
-UPDATE_RATE = 60  # Hz, whatever the physics rate
+UPDATE_RATE = 40  # Hz, whatever the physics rate
 
 # Lengths are in diagonals. The jet seems to come from a point ORIGIN above the drone. At a distance
 # d from there, its speed on the axis is DECAY / d induced velocities, and half that at SPREAD x d.
@@ -38,8 +38,6 @@ FADE = 0.44  # over this share of the squared radius: from 30 diagonals, straigh
 SLACK = 3.0  # that the list of pairs is given
 MOST = 0.5  # of a drone's weight, from all wakes together
 
-STEPS, LISTED_LEAN = 0, 1  # in `Wakes.progress`
-
 
 class Wakes(NamedTuple):
     """The downwash on each drone.
@@ -48,7 +46,7 @@ class Wakes(NamedTuple):
         push: (n,), N downward.
         jets: (n, 4), what `_jet_of` gives for each drone.
         anchors: (n, 3), where the drones were when the pairs were listed.
-        progress: The STEPS so far, and the LISTED_LEAN: how far wakes may trail for that list.
+        listed_lean: (1,), the greatest lean of a wake for which that list holds.
         diagonal: m; 0 switches downwash off.
         induced: The induced velocity in a hover, m/s.
     """
@@ -56,26 +54,24 @@ class Wakes(NamedTuple):
     push: Floats
     jets: Floats
     anchors: Floats
-    progress: Floats
+    listed_lean: Floats
     diagonal: float
     induced: float
     weight: float
     wind: Vec
-    rate: int
 
 
-def make_wakes(world: World, vehicle: Vehicle, count: int, rate: int) -> tuple[Wakes, Ints]:
+def make_wakes(world: World, vehicle: Vehicle, count: int) -> tuple[Wakes, Ints]:
     """The wakes, and the list of pairs that may be in them, which the first update fills."""
     wakes = Wakes(
         columns(np.zeros(count)),
         np.zeros((count, 4)),
         np.zeros((count, 3)),
-        np.array([0.0, -1.0]),
+        np.array([-1.0]),
         2 * vehicle.arm if world.downwash else 0.0,
         _induced_in_hover(vehicle),
         vehicle.weight,
         world.wind.velocity,
-        rate,
     )
     return wakes, np.empty((0, 2), np.int64)
 
@@ -101,19 +97,22 @@ def _fill_shares(offsets: Floats, airspeeds: Floats, shares: Floats) -> None:
         shares[k] = _share(load(offsets, k, 0), _jet_of(load(airspeeds, k, 0), 1.0))
 
 
+@inlined
+def downwash_is_due(step: int, rate: int) -> bool:
+    """Whether `update_downwash` comes before this step. It does before the first."""
+    return step * UPDATE_RATE // rate > (step - 1) * UPDATE_RATE // rate
+
+
 @allocating
 def update_downwash(wakes: Wakes, pairs: Ints, state: Floats, thrust: Floats) -> Ints:
-    """Call once a step, to renew the pushes when due. Returns the pairs to pass next time."""
-    step = int(wakes.progress[STEPS])
-    wakes.progress[STEPS] += 1.0
-    due = step * UPDATE_RATE // wakes.rate > (step - 1) * UPDATE_RATE // wakes.rate
-    if wakes.diagonal == 0.0 or not due:
+    """Work out every push. Returns the pairs to pass next time."""
+    if wakes.diagonal == 0.0:
         return pairs
-    lean, listed = _find_jets(wakes, state, thrust), wakes.progress[LISTED_LEAN]
+    lean, listed = _find_jets(wakes, state, thrust), wakes.listed_lean[0]
     roomy = 1.5 * lean + 0.02
     moved = deformation(state, wakes.anchors, 1.0) > SLACK * wakes.diagonal
     if moved or lean > listed or roomy < listed / 3:
-        wakes.progress[LISTED_LEAN] = roomy
+        wakes.listed_lean[0] = roomy
         pairs = _list_pairs(wakes, state, roomy)
     _add_up(wakes, pairs, state)
     return pairs
@@ -151,8 +150,8 @@ def _add_up(wakes: Wakes, pairs: Ints, state: Floats) -> None:
     push.fill(0.0)
     for k in range(len(pairs)):
         upper, lower = pairs[k, 0], pairs[k, 1]
-        if state[upper, 2] < state[lower, 2]:
-            upper, lower = lower, upper
+        swap = (lower - upper) * (state[upper, 2] < state[lower, 2])  # a branch would be a guess
+        upper, lower = upper + swap, lower - swap
         offset = scale(sub(load(state, lower, 0), load(state, upper, 0)), shrink)
         share = _share(offset, load4(wakes.jets, upper, 0))
         if share > 0.0:
@@ -168,14 +167,16 @@ def _share(offset: Vec, jet: Quat) -> float:
     inside = 1.0 - (x * x + y * y) * (1.0 / FARTHEST**2) - drop * drop * (1.0 / DEEPEST**2)
     if not (drop > 0.0 and inside > 0.0):
         return 0.0
+    lean2, width2 = jet[0] ** 2 + jet[1] ** 2, _half_width2(drop)
+    if (x * jet[1] - y * jet[0]) ** 2 > EDGE**2 * width2 * lean2:  # most pairs: beside its track
+        return 0.0
     # The air sinks at half the speed on the axis, so the time that it takes grows as distance^2.
     distance = drop + ORIGIN
     hurry = 1.0 / (1.0 + jet[2] * (distance + ORIGIN))
-    age, steepness = hurry * drop * (distance + ORIGIN), hurry * 2.0 * distance
+    age, steepness2 = hurry * drop * (distance + ORIGIN), (hurry * 2.0 * distance) ** 2
     x, y = x - jet[0] * age, y - jet[1] * age
-    slope_x, slope_y = jet[0] * steepness, jet[1] * steepness
-    along2 = (x * slope_x + y * slope_y) ** 2 / (1.0 + slope_x**2 + slope_y**2)
-    aside2, width2 = x * x + y * y - along2, _half_width2(drop)  # at right angles to the axis
+    along2 = (x * jet[0] + y * jet[1]) ** 2 * steepness2 / (1.0 + lean2 * steepness2)
+    aside2 = x * x + y * y - along2  # at right angles to the axis
     if not aside2 < EDGE**2 * width2:
         return 0.0
     profile = (width2 / (width2 + (math.sqrt(2.0) - 1.0) * aside2)) ** 2

@@ -107,9 +107,9 @@ def make_bodies(
 ) -> Bodies:
     """Rotors begin at the speed last commanded. Spreads are normal, cut at three deviations."""
     n = len(state)
-    rotors, thrust, aim, wrench, build = (
-        columns(np.zeros(shape)) for shape in ((n, 4), n, (n, 3), (n, 6), (n, 2))
-    )
+    table = columns(np.zeros((n, 16)))
+    rotors, thrust, aim = table[:, :4], table[:, 4], table[:, 5:8]
+    wrench, build = table[:, 8:14], table[:, 14:]
     build[:] = aim[:, 2] = 1.0
     if world.mass_spread or world.thrust_spread:
         build += draws.fixed(BUILD, 2).clip(-3, 3) * [world.mass_spread, world.thrust_spread]

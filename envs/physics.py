@@ -57,7 +57,7 @@ def make_flock(
     state[starts[:, 2] > ground, COMMAND:] = vehicle.hover_rotor_speed / RPM
     if velocities is not None:
         state[:, VELOCITY : VELOCITY + 3] = velocities
-    wakes, wake_pairs = make_wakes(world, vehicle, n, rate)
+    wakes, wake_pairs = make_wakes(world, vehicle, n)
     flock = Flock(
         state,
         ground,

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from tps_sim.common.arrays import Floats
 from tps_sim.common.validation import validated
 from tps_sim.envs.bullet import BulletWorld
-from tps_sim.envs.downwash import update_downwash
+from tps_sim.envs.downwash import downwash_is_due, update_downwash
 from tps_sim.envs.physics import (
     Flock,
     fast_step,
@@ -161,9 +161,9 @@ class SwarmEnv(gym.Env[Floats, Floats]):
             raise InputError(f"the action must be RPMs of shape ({n}, 4), not {np.shape(action)}")
         rpm[:] = action
         for step in range(self._steps, self._steps + self._substeps):
-            self._wake_pairs = update_downwash(
-                flock.wakes, self._wake_pairs, flock.state, flock.bodies.thrust
-            )
+            if downwash_is_due(step, self._rate):
+                wakes, pairs, thrust = flock.wakes, self._wake_pairs, flock.bodies.thrust
+                self._wake_pairs = update_downwash(wakes, pairs, flock.state, thrust)
             if self._bullet is None:
                 fast_step(flock, rpm, step, 0, n)
             else:

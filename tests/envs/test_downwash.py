@@ -20,8 +20,7 @@ def shares(vehicle, x, y, drop, airspeed=(0, 0, 0)):
 
 
 def held(starts, vehicle=CRAZYFLIE, velocities=None, **world):
-    """A flock whose downwash is renewed at every step."""
-    return make_flock(np.array(starts, float), vehicle, World(**world), 60, 0, velocities)
+    return make_flock(np.array(starts, float), vehicle, World(**world), 240, 0, velocities)
 
 
 def pushes(*arguments, **world):
