@@ -23,7 +23,8 @@ from tps_sim.sweeps.results import Row
 from tps_sim.sweeps.trials import Case, fly_trials
 from tps_sim.sweeps.workers import hired
 
-PLAIN_TRIALS, REPEATS = 200_000, 40
+BLOCKS, BLOCK = 20, 10_000  # of plain trials
+REPEATS = 40
 CLEARANCE = 2.0  # m; every R_col is flown with the factor that gives this, and so with one plan
 GUSTY = {
     "starts": [[-2, 0, 10], [2, 0.5, 10], [0, -2, 11.5], [0.5, 2, 11.5]],
@@ -65,17 +66,17 @@ def gusty(controller: str, r_col: float, seed: int = 0) -> dict[str, Any]:
     return GUSTY | {"controller": controller, "safety": safety, "seed": seed}
 
 
-def plain_separations(controller: str, jobs: int | None = None) -> np.ndarray:
-    """Each plain trial's least separation, least first. One set serves every R_col."""
-    path = Path("runs", f"rare-truth-{controller}.npy")
+def plain_separations(controller: str, block: int, jobs: int | None = None) -> np.ndarray:
+    """The least separations of one block of plain trials. They serve every R_col."""
+    path = Path("runs", "rare-truth", f"{controller}-{block}.npy")
     if not path.exists():
-        scenario = as_flown(tps_sim.load_scenario(gusty(controller, 1.0, seed=1000)), "fast")
+        scenario = as_flown(tps_sim.load_scenario(gusty(controller, 1.0, 1000 + block)), "fast")
         case = Case((None, 0), scenario, as_judged(scenario, tps_sim.plan(scenario)), "fast")
-        tasks = [(case, numbers) for numbers in case.batches(range(PLAIN_TRIALS))]
+        tasks = [(case, numbers) for numbers in case.batches(range(BLOCK))]
         with hired(jobs, None, threads=True) as workers:
             gaps = [t.min_separation for _, batch in workers.map(fly_trials, tasks) for t in batch]
-        path.parent.mkdir(exist_ok=True)
-        np.save(path, np.sort(np.array(gaps, float)))
+        path.parent.mkdir(parents=True, exist_ok=True)
+        np.save(path, np.array(gaps, float))
     return np.load(path)
 
 
@@ -91,7 +92,7 @@ def main(part: str) -> None:
             report_ratio(f"Closed form {chance:g}", crossing(chance), chance)
     elif part == "gusty":
         for controller in ("pid", "px4"):
-            gaps = plain_separations(controller)
+            gaps = np.sort(np.ravel([plain_separations(controller, k) for k in range(BLOCKS)]))
             for chance in (1e-3, 1e-4):
                 r_col = float(gaps[round(chance * len(gaps))])
                 row = rare(gusty(controller, r_col), CLEARANCE / r_col, chance)

@@ -39,6 +39,10 @@ class Noise(NamedTuple):
     shares: Floats
 
 
+# For a disturbance that is off, and so never draws: seeding a stream takes long.
+SILENCE = Noise(0, np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+
+
 @dataclass(frozen=True)
 class Draws:
     """All the random numbers of one flight of `count` drones, which may be `part` of a flock."""
@@ -64,7 +68,7 @@ class Draws:
 
     def noise(self, stream: int) -> Noise:
         return Noise(
-            stream_key(self.seed, stream),
+            _stream_key(self.seed, stream),
             np.array(self.part.drones, np.int64) if self.part else np.arange(self.count),
             np.array([salt for salt, _ in self.redraws], np.int64),
             np.array([share for _, share in self.redraws], float),
@@ -77,12 +81,8 @@ def _normal_table(entropy: tuple[int, ...], size: tuple[int, ...]) -> Floats:
 
 
 @lru_cache(maxsize=256)
-def stream_key(seed: int, stream: int) -> int:
-    return int(generator(seed, stream).integers(2**63))
-
-
-def generator(seed: int, stream: int) -> np.random.Generator:
-    return np.random.default_rng([stream, seed])
+def _stream_key(seed: int, stream: int) -> int:
+    return int(np.random.PCG64([stream, seed]).random_raw()) >> 1
 
 
 @inlined

@@ -2,10 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import takewhile
-from typing import get_args
 
 from tps_sim.common.text import listing
-from tps_sim.model.settings.world import Wind
 from tps_sim.sweeps.results import Row
 from tps_sim.sweeps.statistics import passes, trials_needed
 from tps_sim.sweeps.study import Study
@@ -28,7 +26,6 @@ REMEDIES = {
 # Keys that are harsher the greater they are, and how a range of them reads.
 RANGES = {
     "world.wind.speed": "in winds {} m/s",
-    "world.wind.turbulence": "in turbulence {}",
     "world.latency": "with a latency {} s",
     "world.start_jitter": "with a start jitter {} s",
     "world.mass_spread": "with a mass spread {}",
@@ -38,7 +35,6 @@ RANGES = {
     "world.unmodelled_force.acceleration": "with an unmodelled force {} m/s^2",
     "safety.r_col": "with R_col {} m",
 }
-TURBULENCE = get_args(Wind.model_fields["turbulence"].annotation)
 
 
 def chance_text(chance: float, digits: int = 3) -> str:
@@ -63,7 +59,7 @@ def values_that_hold(study: Study, rows: Sequence[Row]) -> list[str]:
 
 
 def _harshness(row: Row) -> float:
-    return TURBULENCE.index(row.value) if row.value in TURBULENCE else float(str(row.value))
+    return float(str(row.value))
 
 
 def factor_conclusion(study: Study, rows: Sequence[Row], chosen: float | None) -> str:
@@ -121,7 +117,7 @@ def _range(key: str, values: list[str]) -> str:
     if len(values) == 1:
         return RANGES[key].format(f"of {values[0]}")
     # Nothing is said of what was not tried: calm air, where wakes hang down, can be the worse.
-    from_nothing = values[0] in ("0", "0.0", "none")
+    from_nothing = float(values[0]) == 0
     return RANGES[key].format(f"from {values[0]} " * (not from_nothing) + f"up to {values[-1]}")
 
 

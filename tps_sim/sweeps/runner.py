@@ -30,9 +30,14 @@ from tps_sim.sweeps.trials import Case, Key, fly_trials
 from tps_sim.sweeps.workers import hired
 
 RECHECKS = 3  # of the worst trials, in PyBullet
+LONG_FLIGHT = 2_000_000  # drone-steps
 NOTHING_RANDOM = (
     "Nothing in this world is random, so every trial is the same flight and the bound says "
     "nothing of real drones. Add turbulence, positioning error, start jitter or a spread."
+)
+NOT_RECHECKED = (
+    "The worst trials are not flown again in PyBullet, as that would take longer than the sweep. "
+    "To check one, replay it with --engine pybullet."
 )
 FAILED_IN_PYBULLET = (
     "passed on the fast engine, but one of its safe trials failed in PyBullet, the reference. "
@@ -54,7 +59,9 @@ def run_study(
     warnings = list(dict.fromkeys(of_plans + _warnings(study, cases)))
     for warning in warnings:
         logging.getLogger("tps_sim").warning(warning)
-    threads = all(case.fused for case in cases)
+    # The rare method's short flights are mostly set-up in Python, which threads would not share.
+    least = LONG_FLIGHT if study.method == "rare" else 0
+    threads = all(case.fused and case.steps > least for case in cases)
     with hired(jobs, scheduler, threads) as workers, opened_journal(out, study.settings) as journal:
         fly_rows = rare_rows if study.method == "rare" else exact_rows
         flown = fly_rows(study, cases, journal, workers, progress or (lambda *_: None))
@@ -90,6 +97,8 @@ def _warnings(study: Study, cases: list[Case]) -> list[str]:
         found.append(NOTHING_RANDOM)
     if study.best_case:
         found.append(study.best_case)
+    if study.engine == "fast" and _too_long_to_recheck(study, cases):
+        found.append(NOT_RECHECKED)
     return found
 
 
@@ -134,7 +143,9 @@ def _summary(
     def among_passed(flights: list[Trial]) -> list[Trial]:
         return [each for each in flights if (each.value, each.safety_factor) in passed]
 
-    rechecks = _rechecks(cases, among_passed(trials)) if study.engine == "fast" else []
+    rechecks = []
+    if study.engine == "fast" and not _too_long_to_recheck(study, cases):
+        rechecks = _rechecks(cases, among_passed(trials))
     if any(each.sweep.verdict == "safe" != each.pybullet.verdict for each in rechecks):
         what = "The show is not shown to be safe: it"
         if not study.of_show:
@@ -183,6 +194,10 @@ def _keys(study: Study, cases: list[Case]) -> dict[str, Any]:
     if study.of_show:
         return reproducing(study.first, cases[0].show)
     return study.first.model_dump(mode="json")
+
+
+def _too_long_to_recheck(study: Study, cases: list[Case]) -> bool:
+    return study.method == "rare" and any(case.steps > LONG_FLIGHT for case in cases)
 
 
 def _rechecks(cases: list[Case], trials: list[Trial]) -> list[Recheck]:
