@@ -141,14 +141,11 @@ def _over_pad(
 
 
 def _hints_of_relative(drones: Mapping[str, list[Part]], pads: dict[str, Floats]) -> list[str]:
-    advice = "If the trajectories are flown as relative ones, give --relative."
-    starts = {name: parts[0].start for name, parts in drones.items()}
-    if away := [n for n in pads if math.dist(starts[n][:2], pads[n][:2]) > AT_ITS_PAD]:
-        return [f"{listing(away, 6)} do not begin at their positions in {CONFIG}. {advice}"]
-    heights = np.concatenate([part.pieces[:, 0, 2] for parts in drones.values() for part in parts])
-    if heights.min() < -1e-4 and not any(start[2] for start in starts.values()):
-        return [f"The trajectories begin at z = 0, and go below it. {advice}"]
-    return []
+    away = [n for n in pads if math.dist(drones[n][0].start[:2], pads[n][:2]) > AT_ITS_PAD]
+    return [
+        f"{listing(away, 6)} do not begin at their positions in {CONFIG}. If the trajectories are "
+        "flown as relative ones, give --relative."
+    ] * bool(away)
 
 
 def _joined(parts: list[Part]) -> tuple[Floats, Floats]:

@@ -9,7 +9,7 @@ from tps_sim.formats.cells import Row, numbers_in, text_rows
 from tps_sim.formats.headers import AXES, COLOURS, TIME, Column
 from tps_sim.formats.tables import cell_text, first_data, has_header, table_of
 
-HEAD = re.compile(r"(?:.*\n){12}")
+HEADS = (5, 60)  # lines that are tried, since splitting a whole file into cells is slow
 NUMBER = re.compile(r"\d+(?:\.\d+)?")
 A_HEADER = re.compile(r"\b(t|time\w*|frame|duration)\b.{1,20}\bx", re.IGNORECASE)
 MOST_ROWS = 1_000_000  # of a file that is not plain enough to be read in one go
@@ -35,10 +35,12 @@ class Sheet:
 
     def __init__(self, text: str, place: str) -> None:
         self.text, self.place = text, place
-        start = HEAD.match(text)
-        self.head, self.delimiter = text_rows(start[0] if start else text, place, MOST_ROWS)
-        if start and first_data(self.head) + 3 > len(self.head):
-            self.head, self.delimiter = self.whole
+        for lines in HEADS:
+            start = re.match(rf"(?:.*\n){{{lines}}}", text)
+            self.head, self.delimiter = text_rows(start[0], place, lines) if start else self.whole
+            if first_data(self.head) + 3 <= len(self.head):
+                return
+        self.head, self.delimiter = self.whole
 
     @cached_property
     def whole(self) -> tuple[list[Row], str]:
