@@ -156,6 +156,7 @@ def test_a_timed_table_in_a_workbook():
         (table(BY_DRONE, "who,t,x,y,z"), "line 7: .* needs a column id or name"),
         (table([*BY_DRONE, BY_DRONE[0]], "id,t,x,y,z"), "line 12: the time does not increase"),
         (table([*BY_DRONE, ["", 5, 0, 0, 0]], "id,t,x,y,z"), "line 12: no id or name"),
+        (table([*BY_DRONE, ["Total", 20, 2, 0, 60]], "id,t,x,y,z"), "'Total' is not a drone"),
         (table([["a", 0, 0, 0, 0], ["A", 1, 0, 0, 0], ["a", 2, 0, 0, 0]], "id,t,x,y,z"), "same"),
         (table(([k, *r[1:]] for k, r in enumerate(BY_DRONE)), "id,t,x,y,z"), "not count the rows"),
         (table((["rise", *r] for r in BY_DRONE), "name,id,t,x,y,z"), "line 7: the ids and the"),

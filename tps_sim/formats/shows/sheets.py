@@ -5,7 +5,7 @@ from enum import StrEnum
 from functools import cached_property
 
 from tps_sim.errors import InputError
-from tps_sim.formats.cells import Row, numbers_in, text_rows
+from tps_sim.formats.cells import Row, is_number, text_rows
 from tps_sim.formats.headers import AXES, COLOURS, TIME, Column
 from tps_sim.formats.tables import cell_text, first_data, has_header, table_of
 
@@ -64,7 +64,7 @@ class Sheet:
             return Kind.polynomials
         if width == ANIMATION_COLUMNS and _is_animation(above, data):
             return Kind.animation
-        if not above and width in (4, 7, 8) and numbers_in(data[0]) == width:
+        if not above and width in (4, 7, 8) and is_number(data[0].cells[0]):
             return Kind.skybrush  # whose importer does without a header
         return None
 

@@ -3,6 +3,7 @@
 import base64
 import binascii
 import math
+import reprlib
 from collections import Counter
 from dataclasses import replace
 from itertools import chain
@@ -64,7 +65,7 @@ def _check_version(node: Node) -> None:
     if node.value is None:
         raise InputError(f"{node.place} is missing")
     if (version := node.get("version")).value not in (1, None):
-        raise InputError(f"{version.place} is {str(version.value)[:20]}, and only 1 is known")
+        raise InputError(f"{version.place} is {reprlib.repr(version.value)}, and only 1 is known")
 
 
 def _names(drones: list[Node], place: str) -> list[str]:

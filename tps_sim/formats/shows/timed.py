@@ -1,6 +1,7 @@
 """Tables of positions in time: Skybrush's CSV files, and any other with t, x, y and z."""
 
 import io
+import unicodedata
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from tps_sim.common.text import listing
 from tps_sim.errors import InputError
 from tps_sim.formats.cells import Row, is_number
 from tps_sim.formats.headers import COLOURS
+from tps_sim.formats.point_tables import TOTAL
 from tps_sim.formats.shows.sampled import Track, checked_track, colours_in
 from tps_sim.formats.shows.sheets import TIMED, Sheet
 from tps_sim.formats.shows.skybrush import HEADER
@@ -129,6 +131,9 @@ def _tracks(table: Table, values: _Values, name: str, warnings: list[str]) -> di
         )
         hint = "" if values.labels else "; a table of several drones needs a column id or name"
         tracks[drone] = checked_track(track, table.place, values.lines[rows], hint)
+    still = [drone for drone, track in tracks.items() if len(track.times) == 1]
+    if 0 < len(still) < len(tracks):  # which a mistyped name also leads to
+        warnings.append(f"There is only one row for {listing(still, 6)}, which never moves.")
     return tracks
 
 
@@ -157,12 +162,18 @@ def _distinct_names(texts: list[str], index: Ints, lines: Ints, place: str) -> l
     """Two spellings of one name would cut a drone's flight in two, so they are refused."""
     names: dict[str, str] = {}
     for k, text in enumerate(texts):
-        name = _plain_id(text)
-        alike = name.casefold().lstrip("0")
-        if not name or alike in names:
-            cause = f"is {text!r} the same drone as {names[alike]!r}?" if name else "no id or name"
-            raise InputError(f"{place}, line {lines[(index == k).argmax()]}: {cause}")
-        names[alike] = name
+        name = unicodedata.normalize("NFC", _plain_id(text))
+        alike = unicodedata.normalize("NFKC", name).casefold().lstrip("0").rstrip(".,;")
+        if not name:
+            cause = "no id or name"
+        elif TOTAL.fullmatch(name):
+            cause = f"{name!r} is not a drone; delete the row"
+        elif alike in names:
+            cause = f"is {text!r} the same drone as {names[alike]!r}? Spell them alike"
+        else:
+            names[alike] = name
+            continue
+        raise InputError(f"{place}, line {lines[(index == k).argmax()]}: {cause}")
     return list(names.values())
 
 
