@@ -20,7 +20,10 @@ import tps_sim
 
 @pytest.mark.parametrize(
     ("export", "within"),
-    [(("crazyswarm", "--out", "out"), 0.001), (("skybrush", "--out", "out.zip", "--rate", 10), 0.03)],
+    [
+        (("crazyswarm", "--out", "out"), 0.001),
+        (("skybrush", "--out", "out.zip", "--rate", 10), 0.03),
+    ],
 )
 @pytest.mark.parametrize("name", ["circle-swap", "paper-30-gusty"])
 def test_a_plan_and_its_export_fly_alike(cli, name, export, within):
@@ -29,11 +32,13 @@ def test_a_plan_and_its_export_fly_alike(cli, name, export, within):
     scenario = json.loads(Path("direct/summary.json").read_text())["scenario"]
     kept = ("vehicle", "controller", "world", "safety", "simulation", "seed")
     again = tps_sim.load_scenario({"show": export[2]} | {key: scenario[key] for key in kept})
-    direct, log = tps_sim.load_run("direct").log, tps_sim.fly(again, tps_sim.load_show(again), "fast").log
+    direct, log = (
+        tps_sim.load_run("direct").log,
+        tps_sim.fly(again, tps_sim.load_show(again), "fast").log,
+    )
     shared, ours, theirs = np.intersect1d(direct.t.round(6), log.t.round(6), return_indices=True)
     assert len(shared) >= len(direct.t) - 1
     gap = np.linalg.norm(direct.position[ours] - log.position[theirs], axis=2).max()
-    print("GAP", name, export[0], gap)
     assert gap < within
 
 

@@ -80,7 +80,7 @@ def skyc(*drones, files=None, **keys):
 
 def polynomial_position(path, t):
     """As Crazyswarm's own loader has it."""
-    rows = np.loadtxt(path, delimiter=",", skiprows=1, usecols=range(33))
+    rows = np.loadtxt(path, delimiter=",", skiprows=1, usecols=range(33), ndmin=2)
     begins = np.cumsum(rows[:, 0]) - rows[:, 0]
     k = np.searchsorted(begins, t, side="right") - 1
     elapsed = np.minimum(t - begins[k], rows[k, 0])[:, None, None]
