@@ -22,7 +22,7 @@ from tps_sim.model.settings.autopilots import AUTOPILOTS
 from tps_sim.scenarios.schema import Scenario
 
 MOST_NUMBERS = 3
-GAIN = 1.12  # a number must make the miss this many times smaller
+GAIN = 1.1  # a number must make the miss this many times smaller
 EVIDENCE = 6.6  # twice the log-likelihood that it must add; chance gives that once in a hundred
 NUDGE = 0.03  # in a factor's logarithm
 NEEDLESS = 0.02  # likewise: a number that ends this near its stock value is dropped
@@ -41,11 +41,11 @@ GAINS = {  # in that order
 
 
 class Number(NamedTuple):
-    """One factor on some settings' stock values. It may be `reach` or 1 / `reach` at most."""
+    """One factor on some settings' stock values. `plausible` is its least and its most."""
 
     name: str
     stock: dict[str, Any]
-    reach: float
+    plausible: tuple[float, float]
 
     def settings(self, logarithm: float, exact: bool = False) -> Settings:
         factor = math.exp(logarithm)
@@ -58,11 +58,17 @@ class Number(NamedTuple):
 
 
 class _Fit(NamedTuple):
-    """Stock settings, and the numbers that may change them."""
+    """Stock settings, the numbers that may change them, and the residual's size on each axis."""
 
     trials: Trials
     stock: Settings
     numbers: list[Number]
+    spread: Floats
+
+    @property
+    def bounds(self) -> Floats:
+        """(2, numbers), of the logarithms."""
+        return np.log([number.plausible for number in self.numbers]).reshape(-1, 2).T
 
     def at(self, logarithms: Floats, exact: bool = True) -> Model:
         settings, names = dict(self.stock), []
@@ -72,11 +78,14 @@ class _Fit(NamedTuple):
                 names.append(number.name)
         return self.trials.model(settings, tuple(names))
 
+    def weighted(self, model: Model) -> Floats:
+        return (model.residual / self.spread).ravel()
+
     def slopes(self, logarithms: Floats, model: Model, which: Sequence[int]) -> Floats:
         """Of the residual of `model`, which is at these logarithms: a column for each number."""
         nudges = NUDGE * np.eye(len(logarithms))[list(which)]
-        nudged = [self.at(logarithms + nudge).residual - model.residual for nudge in nudges]
-        return np.column_stack([each.ravel() for each in nudged]) / NUDGE
+        nudged = [self.weighted(self.at(logarithms + nudge)) for nudge in nudges]
+        return (np.array(nudged) - self.weighted(model)).T / NUDGE
 
     def best(self, logarithms: Floats, which: list[int]) -> Floats:
         """The logarithms, with these at their best."""
@@ -89,14 +98,13 @@ class _Fit(NamedTuple):
 
         def residual(values: Floats) -> Floats:
             latest[:] = [self.at(filled(values))]
-            return latest[0].residual.ravel()
+            return self.weighted(latest[0])
 
-        reach = np.log([self.numbers[k].reach for k in which])
         found = least_squares(
             residual,
             logarithms[which] + 1,
             lambda values: self.slopes(filled(values), latest[0], which),
-            bounds=(1 - reach, 1 + reach),
+            bounds=self.bounds[:, which] + 1,
             ftol=5e-3,
             xtol=2e-3,
             max_nfev=8,
@@ -105,33 +113,34 @@ class _Fit(NamedTuple):
 
 
 def fit_numbers(trials: Trials, model: Model, gains_known: bool) -> Model:
-    fit = _Fit(trials, model.settings, _free_numbers(trials, model.settings, gains_known))
-    reach = np.log([number.reach for number in fit.numbers])
-    logarithms, free = np.zeros(len(reach)), list(range(len(reach)))
+    numbers = _free_numbers(trials, model.settings, gains_known)
+    fit = _Fit(trials, model.settings, numbers, model.spread)
+    count, (least, most) = len(fit.numbers), 0.98 * fit.bounds
+    logarithms, free = np.zeros(count), list(range(count))
     chosen: list[int] = []
     while free and len(chosen) < MOST_NUMBERS:
-        slopes = fit.slopes(logarithms, model, range(len(reach)))
-        left = [_left_over(model, slopes[:, [*chosen, k]]) for k in free]
+        slopes = fit.slopes(logarithms, model, range(count))
+        left = [_left_over(fit.weighted(model), slopes[:, [*chosen, k]]) for k in free]
         tried = [*chosen, free.pop(int(np.argmin(left)))]
         values = fit.best(logarithms, tried)
         better = fit.at(values)
         if not _is_real(model, better, trials.step):
             break
-        if (np.abs(values) < 0.98 * reach).all():
+        if ((least < values) & (values < most)).all():
             model, chosen, logarithms = better, tried, values
+            fit = fit._replace(spread=model.spread)
     return fit.at(logarithms, exact=False)
 
 
-def _left_over(model: Model, slopes: Floats) -> float:
+def _left_over(residual: Floats, slopes: Floats) -> float:
     """What would remain of the residual if it were linear in these numbers."""
-    residual = model.residual.ravel()
     steps = np.linalg.lstsq(slopes, -residual)[0].clip(-1.0, 1.0)
     return float(np.linalg.norm(residual + slopes @ steps))
 
 
 def _is_real(before: Model, after: Model, step: float) -> bool:
     """A residual that wanders slowly holds few independent samples, and is easy to fit by luck."""
-    residual = after.residual
+    residual = after.residual / after.spread
     echo = sum(correlate(axis, axis)[len(axis) - 1 :] for axis in residual.T)
     memory = max(1, int(np.argmax(np.append(echo, 0.0) <= echo[0] / math.e)), round(0.1 / step))
     gain = before.miss / after.miss
@@ -143,15 +152,16 @@ def _free_numbers(trials: Trials, settings: Settings, gains_known: bool) -> list
     scenario = trials.scenario(settings)
     vehicle, name = scenario.vehicle, scenario.controller.name
     drag = {"vehicle.rotor_drag": vehicle.rotor_drag, "vehicle.frame_drag": vehicle.frame_drag}
-    numbers = [Number("drag", {key: each for key, each in drag.items() if any(each)}, 5.0)]
+    numbers = [Number("drag", {key: each for key, each in drag.items() if any(each)}, (0.2, 5.0))]
     if name in ("pid", "mellinger", "crazyflie-pid"):  # the others learn their hover in flight
-        numbers.append(Number("believed mass", {"controller.belief.mass": 1.0}, 1.5))
+        heaviest = min(1.5, max(1.01, 0.9 * vehicle.max_thrust / vehicle.weight))
+        numbers.append(Number("believed mass", {"controller.belief.mass": 1.0}, (0.4, heaviest)))
     if name in GAINS and not gains_known:
         stock = _stock_gains(scenario)
         section = "controller.parameters" if name in AUTOPILOTS else "controller.gains"
         for label, keys in zip(GAIN_NAMES, GAINS[name], strict=True):
             gains = {f"{section}.{key}": stock[key] for key in keys.split()}
-            numbers.append(Number(f"{label} gain", gains, 4.0))
+            numbers.append(Number(f"{label} gain", gains, (0.25, 4.0)))
     given = dotted(keys_for({}, trials.overrides))
     return [number for number in numbers if number.stock and not given.keys() & number.stock]
 

@@ -23,8 +23,9 @@ def fit_force(trials: Trials, model: Model) -> Settings:
     scenario = trials.scenario(model.settings)
     calm = steady(scenario)
     path, lag = trials.errors(calm), max(1, round(LAG / trials.step))
-    # Positioning noise, and any gusts that the user gave, account for some of it.
-    rest = np.maximum(_power(model.residual, lag) - _power(trials.errors(scenario) - path, lag), 0)
+    # Positioning noise and the user's gusts account for some of it; being typical, not for all.
+    real = _power(model.residual, lag)
+    rest = np.maximum(real - _power(trials.errors(scenario) - path, lag), real / 4)
 
     def answer(time: float) -> Floats:
         world = changed(calm.world, unmodelled_force=UnmodelledForce(acceleration=PROBE, time=time))

@@ -14,7 +14,7 @@ from tps_sim.formats.logs.parts import Part
 from tps_sim.model.settings.world import Positioning, UnmodelledForce
 from tps_sim.scenarios.schema import Scenario
 
-FINEST = 0.002  # m; no rig tells apart two models that are both nearer than this
+FINEST = 0.001  # m; no rig tells apart two models that are both nearer than this
 
 
 class Model(NamedTuple):
@@ -30,9 +30,15 @@ class Model(NamedTuple):
     numbers: tuple[str, ...] = ()
 
     @property
+    def spread(self) -> Floats:
+        """(3,), the RMS of the residual on each axis. The level axes have one between them."""
+        x, y, z = np.mean(self.residual**2, axis=0)
+        return np.sqrt(np.array([(x + y) / 2, (x + y) / 2, z]) + FINEST**2)
+
+    @property
     def miss(self) -> float:
-        """The RMS of the residual, in metres."""
-        return float(np.sqrt(np.mean(np.sum(self.residual**2, axis=1)) + FINEST**2))
+        """Their geometric mean, as in a likelihood: a large level error hides no vertical one."""
+        return float(np.prod(self.spread) ** (1 / 3))
 
 
 @dataclass(frozen=True, eq=False)
