@@ -1,5 +1,7 @@
 """The command line. It parses, calls and prints; commands import what they need when they run."""
 
+import atexit
+import gc
 import sys
 import traceback
 
@@ -46,6 +48,10 @@ def _root(version: bool = typer.Option(False, "--version", help="Print the versi
 
 
 def main() -> None:
+    # Imports make a million lasting objects. Going through them again and again, and once more at
+    # exit, would take a quarter of a short run.
+    gc.set_threshold(100_000, 20, 100)
+    atexit.register(gc.freeze)
     show_log()
     try:
         app(prog_name="tps-sim")
