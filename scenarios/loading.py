@@ -1,6 +1,7 @@
 """From a name or a file, and any overrides, to a scenario."""
 
 import difflib
+import logging
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -84,6 +85,11 @@ def _document(source: Source) -> _Document:
             f"{source} is neither a file nor a built-in scenario; {suggestion(str(source), known)}"
         )
     if is_show(path):
+        if (path / stored.SUMMARY).is_file():
+            logging.getLogger("tps_sim").warning(
+                f"Only the trajectories of {path} are used. For its vehicle, controller and world "
+                f"too, give {path / stored.SUMMARY}."
+            )
         return _Document({"show": str(path), "name": path.resolve().stem})
     parsed = _parsed(path)
     is_mission = "agents" in parsed

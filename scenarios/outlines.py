@@ -47,7 +47,8 @@ def svg_points(path: Path, count: int) -> Points:
     samples = np.append(corners, np.minimum(between, track.ends[track.outline_of(between)]))
 
     taken, spacing = spread(track.at(samples), count)
-    taken = taken[without_surplus(track.at(samples[taken]), count, np.sum(taken < len(corners)))]
+    on_corners = int(np.sum(taken < len(corners)))
+    taken = taken[without_surplus(track.at(samples[taken]), count, on_corners)]
     taken = taken[np.argsort(samples[taken], kind="stable")]
     places = _evened(track, samples[taken], taken >= len(corners), spacing)
     colours = np.array([outline.colour for outline in outlines])[track.outline_of(places)]

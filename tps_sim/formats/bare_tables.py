@@ -80,11 +80,12 @@ def with_implied_header(rows: list[Row], place: str, delimiter: str) -> list[Row
 
 def _without_numbered_header(rows: list[Row], place: str) -> list[Row]:
     """A header that only counts the columns says nothing, and nor does an index beside it."""
-    k = plain_header(rows)
-    if k is None and not counts_columns(rows, k := first_data(rows), place):
+    worded = plain_header(rows)
+    k = first_data(rows) if worded is None else worded
+    if worded is None and not counts_columns(rows, k, place):
         return rows
     cells = list(map(cell_text, rows[k].cells))
-    if k < first_data(rows) and not all(map(NUMBERED.fullmatch, cells[cells[0] == "" :])):
+    if worded is not None and not all(map(NUMBERED.fullmatch, cells[cells[0] == "" :])):
         return rows
     data = rows[k + 1 :]
     if cells[0] == "" and all(is_number(row.cells[0]) for row in data):  # else they are names

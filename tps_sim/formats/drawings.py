@@ -87,7 +87,8 @@ def _inside(points: Floats, figure: Figure) -> Bools:
 
 def _parts(line: Floats, hidden: Bools) -> Iterator[Floats]:
     if hidden.any() and (line[0] == line[-1]).all():  # begin a ring where it is hidden
-        line, hidden = (np.roll(each[:-1], -np.argmax(hidden), axis=0) for each in (line, hidden))
+        order = np.roll(np.arange(len(line) - 1), -np.argmax(hidden))
+        line, hidden = line[order], hidden[order]
     cuts = np.flatnonzero(np.diff(hidden)) + 1
     for part, unseen in zip(np.split(line, cuts), np.split(hidden, cuts), strict=True):
         if len(part) > 1 and not unseen[0]:
