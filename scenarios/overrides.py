@@ -7,6 +7,7 @@ from typing import Any
 
 from tps_sim.common import caps
 from tps_sim.errors import InputError
+from tps_sim.formats.reading import located
 
 # A section that may be given as one word: the key that the word stands for, and the default word.
 SHORTHANDS = {
@@ -70,7 +71,7 @@ def _same_kind(key: str, under: Any, own: Any) -> tuple[dict[str, Any], dict[str
 def anchored(value: Any, folder: Path, key: str = "") -> Any:
     """The value of a dotted key, with every path in it made absolute."""
     if isinstance(value, str | Path) and value != "starts" and PATH_KEY.fullmatch(key):
-        return str((folder / Path(value).expanduser()).absolute())
+        return str(located(folder, value).absolute())
     if key.count(".") >= 3:  # no path lies deeper
         return value
     if isinstance(value, dict):

@@ -12,6 +12,7 @@ from tps_sim.common.validation import validated
 from tps_sim.errors import InputError
 from tps_sim.formats.geojson import fence_of_geojson, read_geojson
 from tps_sim.formats.points import GEOJSON, PointFile, read_points
+from tps_sim.formats.reading import located
 from tps_sim.formats.tables import Points
 from tps_sim.model.settings.base import Number, Section
 from tps_sim.model.settings.rules import Latitude, Longitude, Origin
@@ -134,7 +135,7 @@ def _fence(given: Any, folder: Path, label: str) -> Points | None:
     if not isinstance(given, dict):
         return None
     spec = validated(PointFile, given, label)
-    path = folder / Path(spec.file).expanduser()
+    path = located(folder, spec.file)
     if path.suffix.lower() in GEOJSON:
         return fence_of_geojson(read_geojson(path), str(path))
     return read_points(spec, folder)

@@ -10,6 +10,7 @@ from tps_sim.common.validation import validated
 from tps_sim.errors import InputError
 from tps_sim.formats.parameters import with_parameter_file
 from tps_sim.formats.profiles import read_profile
+from tps_sim.formats.reading import located
 from tps_sim.formats.worlds import read_obstacles
 from tps_sim.model.settings.base import Section
 from tps_sim.scenarios.overrides import anchored, hidden_keys, laid_over, with_overrides
@@ -64,7 +65,7 @@ def _profile(
         return {}
     if not isinstance(file, str | Path):
         raise InputError(f"profile should be the path of a file, not {file!r}")
-    path = folder / Path(file).expanduser()
+    path = located(folder, file)
     return _with_parameters(read_profile(path), path.parent)
 
 
@@ -88,7 +89,7 @@ def _with_parameters(document: dict[str, Any], folder: Path) -> dict[str, Any]:
         return dict(document)
     section = dict(controller)
     file = validated(_File, {"file": section.pop("file")}, "controller").file
-    return document | {"controller": with_parameter_file(section, folder / Path(file).expanduser())}
+    return document | {"controller": with_parameter_file(section, located(folder, file))}
 
 
 def _entries(given: Any) -> list[Any]:
@@ -103,7 +104,7 @@ def _obstacles(given: Any, folder: Path) -> list[Any]:
             entry = {"file": str(entry)}
         if isinstance(entry, dict) and "file" in entry:
             file = validated(_File, entry, f"obstacles[{k}]").file
-            shapes += read_obstacles(folder / Path(file).expanduser())
+            shapes += read_obstacles(located(folder, file))
         else:
             shapes.append(entry)
     return shapes

@@ -15,6 +15,7 @@ from tps_sim.common.caps import MAX_DRONES
 from tps_sim.errors import InputError
 from tps_sim.formats.foreign import refuse_other_format
 from tps_sim.formats.meshes import UP
+from tps_sim.formats.reading import located
 from tps_sim.formats.tables import Points
 from tps_sim.model.settings.base import Number, Point, Positive, Section
 from tps_sim.scenarios.outlines import svg_points
@@ -105,7 +106,7 @@ def _figure(spec: Shape, count: int) -> Floats:
 
 
 def _from_file(spec: Shape, count: int, folder: Path) -> Points:
-    path = folder / Path(str(spec.file)).expanduser()
+    path = located(folder, str(spec.file))
     refuse_other_format(path, "shape")
     suffix = path.suffix.lower()
     kind = "svg" if suffix == ".svg" else "mesh" if suffix in UP else spec.shape

@@ -9,6 +9,7 @@ import numpy as np
 
 from tps_sim.common.validation import validated
 from tps_sim.errors import InputError
+from tps_sim.formats.reading import located
 from tps_sim.formats.shows.files import read_show
 from tps_sim.model.settings.base import Section
 from tps_sim.model.settings.obstacles import Obstacle
@@ -98,7 +99,7 @@ def _show_file(given: Any, folder: Path) -> ShowFile:
     if isinstance(given, str | Path):
         given = {"file": str(given)}
     file = validated(ShowFile, given, "show")
-    return file.model_copy(update={"file": str((folder / Path(file.file).expanduser()).absolute())})
+    return file.model_copy(update={"file": str(located(folder, file.file).absolute())})
 
 
 def _read(file: ShowFile) -> Show:

@@ -66,7 +66,7 @@ class Sources:
         if "file" in source:
             return _from_file(validated(PointFile, source, label), self._folder)
         raise InputError(
-            f"{label} needs the key shape, file, above or points, but has {listing(list(source))}"
+            f"{label} needs the key shape, file, above or points, but has {listing(list(map(str, source)))}"
         )
 
     def _fleet(self, label: str) -> int:

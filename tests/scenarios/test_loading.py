@@ -47,6 +47,7 @@ def loaded(text, encoding="utf-8", **options):
         ("starts: {shape: grid}\ntargets: {shape: line}", "count is missing"),
         ("starts: {shape: grid, count: 200001}\ntargets: starts", "200000"),
         ("starts: gone.csv\ntargets: starts", "cannot read gone.csv"),
+        ("starts: ~$pads.xlsx\ntargets: starts", r"cannot read ~\$pads.xlsx"),
         ("", "not a scenario"),
         ("a: " + "[" * 100_000, "nest"),
         (

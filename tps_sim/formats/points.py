@@ -13,7 +13,7 @@ from tps_sim.formats.foreign import refuse_other_format
 from tps_sim.formats.geojson import points_of_geojson, read_geojson
 from tps_sim.formats.headers import LENGTHS
 from tps_sim.formats.point_tables import TableOptions, points_from_rows
-from tps_sim.formats.reading import check_file, read_text
+from tps_sim.formats.reading import check_file, located, read_text
 from tps_sim.formats.tables import Points
 
 WORKBOOKS = (".xlsx", ".xlsm")
@@ -29,7 +29,7 @@ class PointFile(TableOptions):
 
 
 def read_points(spec: PointFile, folder: Path) -> Points:
-    path = folder / Path(spec.file).expanduser()
+    path = located(folder, spec.file)
     suffix = path.suffix.lower()
     check_file(path, caps.MAX_FILE_BYTES)
     refuse_other_format(path, "points")

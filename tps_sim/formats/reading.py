@@ -3,6 +3,7 @@
 import codecs
 import json
 import logging
+import os
 import zipfile
 import zlib
 from collections import Counter
@@ -23,6 +24,11 @@ MARKS = (  # the longer ones first: UTF-32's begins with UTF-16's
 )
 # Each byte that is not UTF-8 is read by itself, so that one stray byte garbles no other letter.
 STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+
+
+def located(folder: Path, file: str | Path) -> Path:
+    """A path as a user wrote it. `Path.expanduser` would raise on a name such as ~$pads.xlsx."""
+    return folder / os.path.expanduser(file)  # noqa: PTH111
 
 
 def check_file(path: Path, limit: int) -> None:
@@ -61,6 +67,8 @@ def decoded(data: bytes, place: str, encoding: str | None = None) -> str:
                 f"{place}, line {line}: not UTF-8, so such bytes are read as Windows-1252. Numbers "
                 "are unaffected. If names look wrong, save it as UTF-8, or give a table's encoding."
             )
+    except ValueError:
+        raise InputError(f"{place}: {encoding!r} is not the name of an encoding") from None
     if "\0" in text:
         raise InputError(f"{place} is not a text file")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
