@@ -10,7 +10,7 @@ from tps_sim.common.quiet import pybullet, silenced
 from tps_sim.common.upstream import upstream
 from tps_sim.envs.noise import Draws
 from tps_sim.envs.sensing import make_sensors, sense
-from tps_sim.envs.solids import add_obstacles
+from tps_sim.envs.solids import Solids
 from tps_sim.errors import InputError
 from tps_sim.kernels.columns import columns
 from tps_sim.model.settings.obstacles import Obstacle
@@ -128,7 +128,8 @@ class AviaryEngine:
 
     def reset(self, *, seed: int) -> tuple[Floats, dict[str, Any]]:
         self._take(self._env.reset(seed=seed)[0])
-        add_obstacles(self._obstacles, self._env.CLIENT, self._standing)
+        client, span = self._env.CLIENT, 2 * self._env.COLLISION_R
+        self._solids = Solids(self._obstacles, client, span, self._rate, self._standing)
         if self._velocities is not None:
             self._set_going(self._velocities)
         ground = columns(np.zeros(len(self._state)))
@@ -138,6 +139,7 @@ class AviaryEngine:
         return self._sensors.observation.copy(), {}
 
     def step(self, action: Floats) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
+        self._solids.keep_near(self._state)
         self._diverged |= np.isnan(action).any(axis=1)  # Bullet would spread the NaN to the others
         self._take(self._env.step(np.where(self._diverged[:, None], 0.0, action))[0])
         self._state[self._diverged] = np.nan

@@ -20,7 +20,7 @@ from tps_sim.envs.forces import (
 )
 from tps_sim.envs.physics import Flock
 from tps_sim.envs.rigid_body import PUSH_OUT, RUNAWAY, bear_on_pads
-from tps_sim.envs.solids import add_obstacles
+from tps_sim.envs.solids import Solids
 from tps_sim.model.settings.obstacles import Obstacle
 from tps_sim.model.state import EULER, ROTOR_X, ROTOR_Y, SPIN, VELOCITY
 from tps_sim.model.vehicle import GRAVITY
@@ -49,7 +49,7 @@ class BulletWorld:
         level = (0, 0, floor - STANDING_HEIGHT * frame.span)  # a drone at z = floor stands on it
         ground = p.createMultiBody(0, plane, basePosition=level, **here)
         p.changeDynamics(ground, -1, lateralFriction=1.0, **here)
-        add_obstacles(obstacles, self.client, 0.0)
+        self._solids = Solids(obstacles, self.client, frame.span, flock.rate)
         shape = _drone_shape(p, frame.span, self.client)
         self.bodies: list[int] = []
         for position, heaviness in zip(flock.state[:, :3], flock.bodies.build[:, 0], strict=True):
@@ -73,6 +73,7 @@ class BulletWorld:
         """`map` keeps the interpreter out of the loops over drones."""
         p, flock = pybullet(), self._flock
         state, wrench = flock.state, flock.bodies.wrench
+        self._solids.keep_near(state)
         if flock.ground.max() > self._floor:
             bear_on_pads(flock.airframe, flock.bodies, state, 1 / flock.rate, self._floor)
         self._any_diverged = self._any_diverged or not math.isfinite(wrench.sum())

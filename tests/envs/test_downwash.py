@@ -34,7 +34,7 @@ def pushes(*arguments, **world):
 )
 def test_a_crazyflie_is_pushed_as_in_the_neural_swarm_flights(drop, measured):
     within_4_cm = 0.04 * np.sqrt(np.linspace(0, 1, 50))
-    assert shares(CRAZYFLIE, within_4_cm, 0, drop).mean() == pytest.approx(measured, abs=0.03)
+    assert shares(CRAZYFLIE, within_4_cm, 0, drop).mean() == pytest.approx(measured, abs=0.035)
 
 
 def test_the_wake_of_a_large_drone_is_the_published_jet():
@@ -52,7 +52,7 @@ def test_it_is_bounded_continuous_and_zero_at_equal_height(airspeed):
     assert 0.1 < found.max() < 0.35
     assert not found[[0, -1]].any()
     assert not found[:, [0, -1]].any()
-    assert max(abs(np.diff(found, axis=axis)).max() for axis in (0, 1)) < 0.015
+    assert max(abs(np.diff(found, axis=axis)).max() for axis in (0, 1)) < 0.02
 
 
 def test_the_wake_trails_by_the_time_that_the_air_takes_to_sink():

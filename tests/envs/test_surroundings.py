@@ -2,6 +2,7 @@
 
 import gymnasium as gym
 import numpy as np
+import pybullet
 import pytest
 
 from tps_sim import InputError, Vehicle
@@ -61,15 +62,28 @@ FORWARD = np.tile([2.0, 0, 0], (4, 1))
 
 
 @pytest.mark.parametrize("engine", ["pybullet", "aviary"])
-def test_obstacles_stop_drones_at_their_surfaces(engine):
+@pytest.mark.parametrize("far_ones", [0, 3000])
+def test_obstacles_stop_drones_at_their_surfaces(engine, far_ones):
+    given = [{"sphere": {"centre": (k, 9, 5), "radius": 0.4}} for k in range(far_ones)] + IN_THE_WAY
     if engine == "aviary":
-        obstacles = [Obstacle(**each) for each in IN_THE_WAY]
+        obstacles = [Obstacle(**each) for each in given]
         env = AviaryEngine(STARTS, STARTS, World(), "pyb", 240, obstacles, FORWARD)
     else:
-        env = SwarmEnv(STARTS, BARE, CALM, initial_velocities=FORWARD, obstacles=IN_THE_WAY)
+        env = SwarmEnv(STARTS, BARE, CALM, initial_velocities=FORWARD, obstacles=given)
     farthest = run(env, HOVER, 150)[..., 0].max(axis=0)
     assert farthest[:3] == pytest.approx([1 - BARE.span / 2] * 3, abs=0.03)
     assert farthest[3] > 1.1  # just above the cylinder
+
+
+def test_of_many_obstacles_only_the_near_ones_are_bodies_and_they_stop_a_fast_drone():
+    row = [{"box": {"centre": (k, 0.4, 5), "size": (0.5, 0.2, 1)}} for k in range(2000)]
+    wall = {"box": {"centre": (21, 0, 5), "size": (2, 9, 9)}}
+    env = SwarmEnv([(0, 0, 5)], BARE, CALM, initial_velocities=[(25, 0, 0)], obstacles=[*row, wall])
+    with env:
+        env.reset(seed=0)
+        for _ in range(240):
+            assert env.step(np.full((1, 4), HOVER))[0][0, 0] < 20.1
+            assert pybullet.getNumBodies(env._bullet.client) < 15
 
 
 def test_render_mode_is_accepted():

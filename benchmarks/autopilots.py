@@ -1,0 +1,37 @@
+"""A drone-step with each autopilot, against one with the PID, on the fast engine.
+
+The air is still and downwash is off, so that the controller is as much of the cost as it can be.
+"""
+
+import time
+from functools import partial
+
+import numpy as np
+from common import best_of, report
+
+import tps_sim
+from tps_sim.model.settings.autopilots import AUTOPILOTS
+
+starts = np.indices((10, 10, 1)).reshape(3, -1).T + np.array([0.0, 0.0, 1.0])
+FLOCK = {  # 100 Crazyflies that fly 30 m at a speed that every autopilot allows
+    "starts": starts.tolist(),
+    "targets": (starts + np.array([30, 0, 2])).tolist(),
+    "limits": {"v_max": 1, "a_max": 1},
+    "safety": {"r_col": 0.3},
+    "vehicle": "crazyflie-2.1",
+    "world": {"downwash": False},
+}
+PLAN = tps_sim.plan(tps_sim.load_scenario(FLOCK))
+
+
+def drone_step(controller: str) -> float:
+    scenario, began = tps_sim.load_scenario(FLOCK | {"controller": controller}), time.process_time()
+    summary = tps_sim.fly(scenario, PLAN, "fast").summary
+    assert summary.verdict == "safe"
+    return (time.process_time() - began) / summary.drone_steps
+
+
+cost = best_of(15, {name: partial(drone_step, name) for name in ("pid", *AUTOPILOTS)})
+print(", ".join(f"{name} {1e9 * seconds:.0f} ns" for name, seconds in cost.items()), "a drone-step")
+for name in AUTOPILOTS:
+    report(f"A drone-step with {name}, over pid", cost[name] / cost["pid"], "x", most=1.5)
