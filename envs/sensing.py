@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.common.arrays import Floats
-from tps_sim.envs.noise import SENSORS, Draws, Noise, mix, tick_key, tick_normals
+from tps_sim.envs.noise import SENSORS, SILENCE, Draws, Noise, mix, tick_key, tick_normals
 from tps_sim.kernels.columns import columns
 from tps_sim.kernels.jit import kernel
 from tps_sim.kernels.lanes import abreast
@@ -64,7 +64,7 @@ def make_sensors(world: World, state: Floats, ground: Floats, rate: int, draws: 
         spec.velocity_noise,
         spec.rate,
         spec.shared,
-        draws.noise(SENSORS),
+        SILENCE if spec.perfect else draws.noise(SENSORS),
     )
     if active:
         sense(sensors, state, 0, rate, 0, len(state))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.common.arrays import Floats
-from tps_sim.envs.noise import FORCES, Draws, Noise, mix, tick_key, tick_normals
+from tps_sim.envs.noise import FORCES, SILENCE, Draws, Noise, mix, tick_key, tick_normals
 from tps_sim.kernels.columns import columns
 from tps_sim.kernels.jit import kernel
 from tps_sim.kernels.vectors import Vec, advance, load, rows, scale, store, times
@@ -30,7 +30,7 @@ def make_unmodelled(spec: UnmodelledForce, mass: float, draws: Draws) -> Unmodel
         columns(np.zeros((draws.count, 3))),
         (level, level, level * spec.vertical_ratio),
         math.exp(-1 / (UPDATE_RATE * spec.time)),
-        draws.noise(FORCES),
+        draws.noise(FORCES) if level else SILENCE,
     )
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.common.arrays import Floats
-from tps_sim.envs.noise import GUSTS, Draws, Noise, mix, tick_key, tick_normals, uniform
+from tps_sim.envs.noise import GUSTS, SILENCE, Draws, Noise, mix, tick_key, tick_normals, uniform
 from tps_sim.kernels.columns import columns
 from tps_sim.kernels.jit import inlined, kernel
 from tps_sim.kernels.vectors import Vec, add, clamp, load, norm, rows, scale, store, sub
@@ -52,7 +52,7 @@ def make_air(wind: Wind, draws: Draws) -> Air:
         wind.heading,
         0.1 * (wind.speed if wind.turbulence == "natural" else WIND_AT_20_FT[wind.turbulence]),
         wind.correlation_length,
-        draws.noise(GUSTS),
+        draws.noise(GUSTS) if wind.gusty else SILENCE,
     )
 
 
