@@ -9,7 +9,8 @@ from common import best_of, peak_memory, report, timed
 
 import tps_sim
 from tps_sim.common.quiet import pybullet
-from tps_sim.video.render import VideoSettings, frames, write_video
+from tps_sim.video.render import frames, write_video
+from tps_sim.video.settings import VideoSettings
 
 p = pybullet()
 p.connect(p.DIRECT)

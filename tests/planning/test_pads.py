@@ -7,7 +7,9 @@ from scipy.spatial.distance import pdist
 
 import tps_sim
 from tps_sim import InputError, NoPlanError
+from tps_sim.checking.exporting import beyond_skybrush_defaults
 from tps_sim.errors import SpacingError
+from tps_sim.flight.trial import fly_trial
 from tps_sim.model.show import ShowFile
 
 SAFETY = {"r_col": 2, "safety_factor": 1.5, "near_ground": {"height": 2.5, "r_col": 0.5}}
@@ -145,3 +147,11 @@ def test_a_show_has_nothing_to_plan():
     scenario = tps_sim.load_scenario("head-on")
     with pytest.raises(InputError, match="finished show"):
         tps_sim.plan(scenario.model_copy(update={"show": ShowFile(file="a.skyc")}))
+
+
+def test_the_night_show_is_safe_with_px4_and_within_skybrushs_limits():
+    scenario = tps_sim.load_scenario("night-show")
+    plan = tps_sim.plan(scenario)
+    assert (plan.targets == plan.starts).all()
+    assert beyond_skybrush_defaults(plan.show) == []
+    assert fly_trial(scenario, plan.show, "fast", 0).verdict == "safe"

@@ -8,12 +8,13 @@ import time
 
 import numpy as np
 import pytest
-from making import flown
+from making import flown, scenario
 from PIL import ImageGrab
 from scipy import ndimage
 
 import tps_sim
 from tps_sim.common.quiet import pybullet
+from tps_sim.video.live import LiveView
 
 
 class Clock:
@@ -64,6 +65,27 @@ def test_a_slow_frame_is_made_up_for(lateness):
 @pytest.mark.parametrize("sample", [0, 50])
 def test_a_long_wait_such_as_compiling_does_not_rush_the_flight(lateness, sample):
     assert lateness({sample: 60.0})[sample + 1 :] == pytest.approx(60, abs=0.5)
+
+
+def test_obstacles_are_bodies_in_the_view(monkeypatch):
+    p = pybullet()
+    monkeypatch.setattr("tps_sim.video.live.check_display", lambda: None)
+    monkeypatch.setattr(p, "GUI", p.DIRECT)
+    obstacles = [
+        {"box": {"centre": [-3, 0, 1], "size": [1, 1, 2]}},
+        {"cylinder": {"centre": [0, 0, 1.5], "radius": 0.5, "height": 3}},
+        {"sphere": {"centre": [3, 0, 1], "radius": 0.5}},
+    ]
+    loaded = scenario([[0, 9, 1]], [[0, 9, 1]], obstacles=obstacles)
+    view = LiveView(tps_sim.plan(loaded).show, loaded.vehicle)
+    heights = []
+    for x in (-3, 0, 3):  # look down on each
+        eye = p.computeViewMatrix((x, 0, 9), (x, 0, 0), (0, 1, 0))
+        lens = p.computeProjectionMatrixFOV(1, 1, 1, 20)
+        depth = np.ravel(view._call("getCameraImage", 3, 3, eye, lens)[3])[4]
+        heights.append(9 - 20 / (20 - 19 * depth))
+    view.close()
+    assert heights == pytest.approx([2, 3, 1.5], abs=0.03)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a display")

@@ -9,8 +9,10 @@ from PIL import Image
 import tps_sim
 from tps_sim import InputError
 from tps_sim.formats import stored
+from tps_sim.video.overlay import LINGER
 from tps_sim.video.playback import Playback
-from tps_sim.video.render import VideoSettings, frames, write_video
+from tps_sim.video.render import frames, write_video
+from tps_sim.video.settings import VideoSettings
 
 
 def decoded(path):
@@ -24,7 +26,7 @@ def decoded(path):
 def scene(frame):
     """Without the overlay's rows."""
     frame = np.asarray(frame).astype(int)
-    return frame[len(frame) // 4 : -len(frame) // 10]
+    return frame[len(frame) // 3 : -len(frame) // 10]
 
 
 def drone_pixels(frame):
@@ -71,12 +73,11 @@ def test_drones_stay_visible_in_a_350_m_scene(camera):
         assert (below_the_overlay.max(axis=2) > 190).sum() > 60
 
 
-def test_the_closest_pair_is_red_only_within_r_col_and_no_frame_rate_hides_it(near_miss):
+def test_a_violation_is_red_from_its_start_for_a_while_and_no_frame_rate_hides_it(near_miss):
     (violation,) = near_miss.summary.violations
     for k, frame in enumerate(frames(near_miss, VideoSettings(size=(640, 360), fps=10))):
-        assert (red_pixels(frame) > 20) == (violation.start <= k / 10 <= violation.end) or abs(
-            k / 10 - violation.end
-        ) < 0.1
+        red = violation.start <= k / 10 <= violation.time + LINGER
+        assert (red_pixels(frame) > 20) == red or abs(k / 10 - violation.time - LINGER) < 0.1
     assert any(
         red_pixels(frame) for frame in frames(near_miss, VideoSettings(size=(640, 360), fps=1))
     )
@@ -98,7 +99,18 @@ def test_a_gif_from_a_stored_run_with_size_rate_and_speed(cli, near_miss):
     stored.write_run(near_miss, Path())
     assert (
         cli(
-            "video", ".", "--out", "100%d/a b.gif", "--size", "320x180", "--fps", 5, "--speed", 2
+            "video",
+            ".",
+            "--night",
+            "--no-overlay",
+            "--out",
+            "100%d/a b.gif",
+            "--size",
+            "320x180",
+            "--fps",
+            5,
+            "--speed",
+            2,
         ).code
         == 0
     )

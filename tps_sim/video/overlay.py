@@ -51,7 +51,7 @@ class Overlay:
         involved[:, 2] += 4 * canvas.unit
         for x, y, r in involved[np.isfinite(involved[:, 0])].tolist():
             corners = x - r, y - r, x + r, y - r, x + r, y + r, x - r, y + r, x - r, y - r
-            canvas.line(corners, RED, width)
+            canvas.line(corners, RED, max(canvas.stroke(3), 4))
 
     def write(
         self,
@@ -103,7 +103,7 @@ class Overlay:
         breaches = sum(each.time <= until for each in summary.breaches)
         tally = [f"{counted(lost, 'drone')} lost"] * bool(lost)
         tally += [counted(violations, "violation")] * bool(violations)
-        tally += [f"{breaches:,} breach{'es' * (breaches > 1)}"] * bool(breaches)
+        tally += [f"{breaches:,} breach{'' if breaches == 1 else 'es'}"] * bool(breaches)
         captions = [f"{self._who(each.drones)}: {each.what}" for each in current[:MOST_CAPTIONS]]
         captions += [f"and {len(current) - MOST_CAPTIONS:,} more"] * (len(current) > MOST_CAPTIONS)
         return [", ".join(tally), *captions] if tally else []

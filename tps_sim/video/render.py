@@ -34,7 +34,7 @@ def write_video(
 def frames(
     result: FlightResult, settings: VideoSettings, progress: Progress | None = None
 ) -> Iterator[Image.Image]:
-    begin, end = result.log.t[[0, -1]]
+    begin, end = result.log.t[[0, -1]].tolist()
     closeup, moment = settings.camera is Camera.closeup, result.summary.closest_time
     step = settings.flight_speed / settings.fps
     if closeup:
