@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tps_sim.common.arrays import Bools, Floats, Ints
+from tps_sim.common.arrays import Floats, Ints
 from tps_sim.flight.ground import ON_GROUND, STILL, Ground, first_velocities
 from tps_sim.model.joints import evaluated
 from tps_sim.model.trajectories import Curves, Trajectories
@@ -28,49 +28,49 @@ class Beginning(NamedTuple):
     ground: Floats
 
 
-def beginning_of(
-    flown: Trajectories, ground: Ground, drones: Ints, lateness: Floats, rate: int
-) -> Beginning:
-    """`lateness` is of every drone's clock, whether it is among `drones` or not."""
-    heights = ground_at_start(flown, ground)
-    moving = begins_in_motion(flown, heights) & (
-        flown.begins[flown.first_piece[:-1]] == flown.begin
-    )
-    if moving.any():  # there is no waiting for the earliest clock: each drone is where its own says
-        step = math.ceil(flown.begin * rate)
-        curves = (
-            _with_lead_in(flown, moving, lateness.max()) if lateness.max() > 0 else flown.curves
-        )
+class Starting:
+    """How each drone of a show starts: standing, hovering, or in motion.
+
+    Attributes:
+        in_motion: (n,), in the air and with a velocity from its first moment.
+        late: (n,), whether that moment is after the show's first.
+    """
+
+    def __init__(self, flown: Trajectories, ground: Ground) -> None:
+        self._flown, self._heights = flown, np.zeros(len(flown.names))
+        if len(ground.pads):
+            self._heights = np.nan_to_num(ground.pads[:, 0, 2], nan=ground.floor)
+        stands = flown.starts[:, 2] <= self._heights + ON_GROUND
+        self._starts = flown.starts.copy()
+        self._starts[stands, 2] = self._heights[stands]
+        self.in_motion = ~stands & ((first_velocities(flown) ** 2).sum(axis=1) > STILL**2)
+        self.late = flown.begins[flown.first_piece[:-1]] > flown.begin
+        self._launched = np.flatnonzero(self.in_motion & ~self.late)
+
+    def beginning(self, drones: Ints, lateness: Floats, rate: int) -> Beginning:
+        """`lateness` is of every drone's clock, whether it is among `drones` or not."""
+        flown, heights = self._flown, self._heights[drones]
+        if not len(self._launched):
+            step = math.floor((flown.begin + min(0.0, lateness.min())) * rate)
+            starts = self._starts[drones]
+            return Beginning(step, flown.curves, starts, np.zeros(starts.shape), heights)
+        # There is no waiting for the earliest clock: each drone is where its own puts it.
+        step, latest = math.ceil(flown.begin * rate), float(lateness.max())
+        curves = _with_lead_in(flown, self._launched, latest) if latest > 0 else flown.curves
         starts, velocities = _states_at(curves, drones, step / rate - lateness[drones])
-    else:
-        step = math.floor((flown.begin + min(0.0, lateness.min())) * rate)
-        curves, starts, velocities = flown.curves, flown.starts[drones], np.zeros((len(drones), 3))
-    heights = heights[drones]
-    stands = starts[:, 2] <= heights + ON_GROUND
-    starts[stands, 2], velocities[stands] = heights[stands], 0.0
-    return Beginning(step, curves, starts, velocities, heights)
+        stands = starts[:, 2] <= heights + ON_GROUND
+        starts[stands, 2], velocities[stands] = heights[stands], 0.0
+        return Beginning(step, curves, starts, velocities, heights)
 
 
-def ground_at_start(flown: Trajectories, ground: Ground) -> Floats:
-    if not len(ground.pads):
-        return np.zeros(len(flown.names))
-    return np.nan_to_num(ground.pads[:, 0, 2], nan=ground.floor)
-
-
-def begins_in_motion(flown: Trajectories, ground: Floats) -> Bools:
-    """In the air, with a velocity from the first moment."""
-    fast = (first_velocities(flown) ** 2).sum(axis=1) > STILL**2
-    return fast & (flown.starts[:, 2] > ground + ON_GROUND)
-
-
-def _with_lead_in(flown: Trajectories, moving: Bools, seconds: float) -> Curves:
+def _with_lead_in(flown: Trajectories, moving: Ints, seconds: float) -> Curves:
     """A drone whose clock is late has yet to reach its start, and comes straight at it."""
     first, seconds = flown.first_piece[:-1][moving], seconds + 1.0
     lead_in = np.zeros((len(first), *flown.coefficients.shape[1:]))
     lead_in[:, 1] = first_velocities(flown)[moving]
     lead_in[:, 0] = flown.starts[moving] - seconds * lead_in[:, 1]
     return Curves(
-        flown.first_piece + np.append(0, np.cumsum(moving)),
+        flown.first_piece + np.searchsorted(first, flown.first_piece),
         np.insert(flown.begins, first, flown.begin - seconds),
         np.insert(flown.coefficients, first, lead_in, axis=0),
     )

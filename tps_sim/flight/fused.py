@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tps_sim.common.arrays import Floats, Ints
-from tps_sim.controllers.base import CompiledController
-from tps_sim.controllers.compiled import GROUND, compiled_parts, control
+from tps_sim.controllers.compiled import GROUND, control
 from tps_sim.envs.bullet import BulletWorld
 from tps_sim.envs.downwash import update_downwash
 from tps_sim.envs.physics import Flock, fast_step, load_bodies, make_flock
@@ -16,12 +15,13 @@ from tps_sim.flight.guidance import Guidance, cut_motors, guide
 from tps_sim.flight.saturation import note_denials
 from tps_sim.flight.setup import Setup
 from tps_sim.kernels.columns import blocks, columns
-from tps_sim.kernels.jit import allocating, inlined, specialised
+from tps_sim.kernels.jit import allocating, inlined
 from tps_sim.kernels.vectors import load, load4, rows, store, store4
 from tps_sim.model.state import POSITION, QUATERNION
 from tps_sim.monitoring.samples import Samples
 
 DRONES_A_THREAD = 5_000  # with fewer, handing a step to a thread costs more than it saves
+_NO_SAMPLES = Samples.empty(0, 0)  # an example of their type
 
 
 class _Parts(NamedTuple):
@@ -34,7 +34,7 @@ class _Parts(NamedTuple):
     first_step: int
 
 
-def _parts_of(setup: Setup, controller: CompiledController) -> tuple[_Parts, Ints]:
+def _parts_of(setup: Setup) -> tuple[_Parts, Ints]:
     """With the pairs of drones that may be in each other's wakes."""
     scenario, (step, _, starts, velocities, ground) = setup.scenario, setup.beginning
     flock, wake_pairs = make_flock(
@@ -47,7 +47,7 @@ def _parts_of(setup: Setup, controller: CompiledController) -> tuple[_Parts, Int
         ground,
         setup.part,
     )
-    tuning, memory = compiled_parts(controller)
+    tuning, memory = setup.course.compiled_controller(len(starts))
     rpm = columns(np.zeros((len(starts), 4)))
     return _Parts(flock, setup.guidance, tuning, memory, rpm, setup.denials, step), wake_pairs
 
@@ -55,11 +55,12 @@ def _parts_of(setup: Setup, controller: CompiledController) -> tuple[_Parts, Int
 class FastStepper:
     """The fast engine: any number of steps in one call."""
 
-    def __init__(self, setup: Setup, controller: CompiledController) -> None:
-        self._parts, self._wake_pairs = _parts_of(setup, controller)
+    def __init__(self, setup: Setup) -> None:
+        self._parts, self._wake_pairs = _parts_of(setup)
+        self._fly = setup.course.specialised(_fly, self._parts, self._wake_pairs, _NO_SAMPLES, 0)
 
     def fill(self, samples: Samples, first: int) -> None:
-        self._wake_pairs = _fly(self._parts, self._wake_pairs, samples, first)
+        self._wake_pairs = self._fly(self._parts, self._wake_pairs, samples, first)
 
     def close(self) -> None:
         pass
@@ -68,8 +69,8 @@ class FastStepper:
 class ThreadedStepper:
     """The fast engine, with a large flock shared among threads. The result is the same."""
 
-    def __init__(self, setup: Setup, controller: CompiledController, threads: int) -> None:
-        self._parts, wake_pairs = _parts_of(setup, controller)
+    def __init__(self, setup: Setup, threads: int) -> None:
+        self._parts, wake_pairs = _parts_of(setup)
         self._blocks = blocks(len(self._parts.rpm), threads)
         self._pool = ThreadPoolExecutor(threads - 1)
         self._downwash = self._begin_downwash(wake_pairs)
@@ -96,11 +97,11 @@ class ThreadedStepper:
 class BulletStepper:
     """PyBullet moves the bodies, and all else between two of its steps is one call."""
 
-    def __init__(self, setup: Setup, controller: CompiledController) -> None:
-        self._parts, self._wake_pairs = _parts_of(setup, controller)
-        example = self._parts, self._wake_pairs, Samples.empty(0, 0), 0, 0
-        self._between = specialised(_between_steps, *example)
-        obstacles, floor = setup.criteria.obstacles, setup.guidance.ground.floor
+    def __init__(self, setup: Setup) -> None:
+        self._parts, self._wake_pairs = _parts_of(setup)
+        example = self._parts, self._wake_pairs, _NO_SAMPLES, 0, 0
+        self._between = setup.course.specialised(_between_steps, *example)
+        obstacles, floor = setup.course.criteria.obstacles, setup.course.ground.floor
         self._bullet = BulletWorld(self._parts.flock, obstacles, floor)
 
     def fill(self, samples: Samples, first: int) -> None:

@@ -4,7 +4,6 @@ A drone that is taken to hover is flown more harshly than one that stands. So in
 """
 
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -32,15 +31,11 @@ class Ground(NamedTuple):
 
 
 LEVEL = Ground(np.empty((0, 2, 3)), 0.0)
-_found: WeakKeyDictionary[Trajectories, Ground] = WeakKeyDictionary()  # a sweep asks every trial
 
 
 def ground_of(show: Show) -> Ground:
-    if show.kind == "plan":  # a scenario's ground is at z = 0
-        return LEVEL
-    if show.trajectories not in _found:
-        _found[show.trajectories] = _find(show.trajectories)
-    return _found[show.trajectories]
+    """A scenario's ground is at z = 0."""
+    return LEVEL if show.kind == "plan" else _find(show.trajectories)
 
 
 def first_velocities(flown: Trajectories) -> Floats:

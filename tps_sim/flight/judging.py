@@ -1,7 +1,6 @@
 """What a flight is judged by: the stricter of its plan's limits and its scenario's."""
 
 from dataclasses import replace
-from weakref import WeakKeyDictionary
 
 from tps_sim.common.validation import validated
 from tps_sim.errors import InputError
@@ -10,12 +9,8 @@ from tps_sim.model.findings import Breach
 from tps_sim.model.plan import Plan
 from tps_sim.model.settings.rules import Airspace, Limits, NearGround
 from tps_sim.model.show import Show
-from tps_sim.model.trajectories import Trajectories
 from tps_sim.scenarios.schema import Scenario
 from tps_sim.verification.limits import limit_breaches
-
-# By trajectories and then by limits, since a sweep asks at every trial.
-_broken: WeakKeyDictionary[Trajectories, dict[str, list[Breach]]] = WeakKeyDictionary()
 
 
 def as_judged(scenario: Scenario, given: Plan | Show) -> Show:
@@ -45,12 +40,8 @@ def criteria_for(scenario: Scenario, show: Show) -> Criteria:
 
 def broken_limits(limits: Limits, show: Show) -> list[Breach]:
     """Where the references pass a speed or an acceleration that the scenario states."""
-    if limits == show.limits or not limits.model_fields_set:  # the planner kept to them
-        return []
-    found = _broken.setdefault(show.trajectories, {})
-    if (key := limits.model_dump_json(exclude_unset=True)) not in found:
-        found[key] = limit_breaches(show, limits)
-    return found[key]
+    planned_for_them = limits == show.limits
+    return [] if planned_for_them else limit_breaches(show, limits)
 
 
 def stricter(one: Criteria, other: Criteria) -> Criteria:

@@ -4,13 +4,12 @@ from collections.abc import Callable, Iterator
 from typing import Protocol
 
 from tps_sim.common.arrays import Floats
-from tps_sim.controllers.compiled import is_compiled
 from tps_sim.flight import fused
-from tps_sim.flight.setup import Engine, Setup, controller_for
+from tps_sim.flight.setup import Engine, Setup
 from tps_sim.monitoring.samples import Samples
 
 SETTLE = 2.0  # s flown after the plan's end
-BATCH = 12_000  # drone-steps; their samples stay in the processor's cache
+BATCH = 24_000  # drone-steps; their samples stay in the processor's cache
 SLOW_BATCH = 120  # steps, for a loop in Python: progress is told between batches
 
 
@@ -62,16 +61,15 @@ def take_off(
 
 
 def _stepper(setup: Setup, engine: Engine, threads: int) -> Stepper:
-    controller = controller_for(setup.scenario, len(setup.beginning.starts))
-    if engine == "aviary" or not is_compiled(controller):
+    if engine == "aviary" or not setup.course.has_compiled_controller:
         from tps_sim.flight.stepped import PythonStepper  # it brings Gymnasium
 
-        return PythonStepper(setup, controller, engine)
+        return PythonStepper(setup, engine)
     if engine == "pybullet":
-        return fused.BulletStepper(setup, controller)
+        return fused.BulletStepper(setup)
     if threads > 1:
-        return fused.ThreadedStepper(setup, controller, threads)
-    return fused.FastStepper(setup, controller)
+        return fused.ThreadedStepper(setup, threads)
+    return fused.FastStepper(setup)
 
 
 def fly_out(
@@ -81,7 +79,7 @@ def fly_out(
 
     `each` is called with what `Flight.until` yields.
     """
-    for extra in range(int(SETTLE), int(setup.patience) + 1):
+    for extra in range(int(SETTLE), int(setup.course.patience) + 1):
         for batch in flight.until(setup.steps_until(extra)):
             if each:
                 each(*batch)

@@ -4,7 +4,7 @@ import numpy as np
 
 from tps_sim.common.arrays import Floats, Ints
 from tps_sim.common.text import counted, listing
-from tps_sim.flight.beginning import begins_in_motion, ground_at_start
+from tps_sim.flight.beginning import Starting
 from tps_sim.flight.ground import ON_GROUND, Ground, first_velocities, ground_of
 from tps_sim.model.joints import evaluated
 from tps_sim.model.show import Show
@@ -77,9 +77,8 @@ def _pads(ground: Ground) -> str | None:
 
 def _abrupt_start(flown: Trajectories, ground: Ground) -> str | None:
     """A drone that begins with the show is launched at its speed. One that begins later is not."""
-    late = flown.begins[flown.first_piece[:-1]] > flown.begin
-    moving = begins_in_motion(flown, ground_at_start(flown, ground))
-    drones = np.flatnonzero(late & moving & (length(first_velocities(flown)) > BRISK))
+    starting, brisk = Starting(flown, ground), length(first_velocities(flown)) > BRISK
+    drones = np.flatnonzero(starting.late & starting.in_motion & brisk)
     if not len(drones):
         return None
     return (

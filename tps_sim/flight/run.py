@@ -86,7 +86,9 @@ def _fly_logged(
     """The log, the steps, and the seconds that flying and monitoring them took."""
     rate, names = setup.rate, show.trajectories.names
     stride = rate / setup.scenario.simulation.log_rate
-    recorder = Recorder(names, setup.criteria, stride, setup.steps_until(setup.patience))
+    recorder = Recorder(
+        names, setup.course.criteria, stride, setup.steps_until(setup.course.patience)
+    )
     logging_time = _Stopwatch()
 
     def each(first: int, samples: Samples, closest: Floats) -> None:

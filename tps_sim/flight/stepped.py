@@ -10,14 +10,13 @@ from tps_sim.controllers.compiled import (
     compiled_parts,
     is_compiled,
 )
-from tps_sim.controllers.protocol import Controller
 from tps_sim.envs.aviary import AviaryEngine
 from tps_sim.envs.swarm import SwarmEnv
 from tps_sim.errors import InputError
 from tps_sim.flight.ground import ON_GROUND
 from tps_sim.flight.guidance import guide
 from tps_sim.flight.saturation import note_denials
-from tps_sim.flight.setup import Engine, Setup
+from tps_sim.flight.setup import Engine, Setup, controller_for
 from tps_sim.kernels.columns import columns
 from tps_sim.model.state import COLUMNS, POSITION, QUATERNION
 from tps_sim.model.vehicle import RPM
@@ -27,7 +26,8 @@ FULL_THRUST = 0.95  # of the most; a custom controller that commands this has ru
 
 
 class PythonStepper:
-    def __init__(self, setup: Setup, controller: Controller, engine: Engine) -> None:
+    def __init__(self, setup: Setup, engine: Engine) -> None:
+        controller = controller_for(setup.scenario)
         self._setup, self._controller, n = setup, controller, len(setup.beginning.starts)
         self._env = _aviary(setup) if engine == "aviary" else _swarm(setup, engine)
         self._observation = self._env.reset(seed=setup.seed)[0]
@@ -78,14 +78,14 @@ def _swarm(setup: Setup, engine: Engine) -> SwarmEnv:
         pyb_freq=setup.rate,
         engine=engine,
         initial_velocities=setup.beginning.velocities,
-        obstacles=setup.criteria.obstacles,
+        obstacles=setup.course.criteria.obstacles,
         ground=setup.beginning.ground,
-        floor=setup.guidance.ground.floor,
+        floor=setup.course.ground.floor,
     )
 
 
 def _aviary(setup: Setup) -> AviaryEngine:
-    if len(setup.guidance.ground.pads):
+    if len(setup.course.ground.pads):
         raise InputError(
             "the aviary's ground is level, at z = 0, and this show's pads are not; "
             "use --engine pybullet"
@@ -100,6 +100,6 @@ def _aviary(setup: Setup) -> AviaryEngine:
         scenario.world,
         physics,
         setup.rate,
-        setup.criteria.obstacles,
+        setup.course.criteria.obstacles,
         beginning.velocities,
     )

@@ -17,7 +17,6 @@ from tps_sim.model.findings import (
     Findings,
     Loss,
     LossCause,
-    Stretched,
     Violation,
     verdict_of,
 )
@@ -25,6 +24,7 @@ from tps_sim.model.settings.obstacles import Obstacle
 from tps_sim.model.settings.rules import Airspace, NearGround
 from tps_sim.model.state import POSITION, QUATERNION
 from tps_sim.monitoring import health
+from tps_sim.monitoring.health import Health, make_health
 from tps_sim.monitoring.pairs import PairWatch
 from tps_sim.monitoring.samples import GROUND, PLANNED, Samples
 from tps_sim.monitoring.separation import FIRST, LEAST, SECOND
@@ -78,30 +78,53 @@ class Monitor:
             raise InputError(f"r_col must be a positive number, not {r_col}")
         if not 1 <= vertical_stretch < math.inf:
             raise InputError(f"vertical_stretch must be 1 or more, not {vertical_stretch}")
-        self._names = default_names(count) if names is None else list(names)
-        if len(self._names) != count or (targets is not None and np.shape(targets) != (count, 3)):
+        names = default_names(count) if names is None else list(names)
+        if len(names) != count or (targets is not None and np.shape(targets) != (count, 3)):
             raise InputError(f"names and targets must be given for each of the {count} drones")
         limits = {"near_ground": near_ground, "max_tracking_error": max_tracking_error}
         places = {"airspace": airspace, "obstacles": obstacles}
-        self._criteria = validated(Criteria, {"r_col": r_col, **limits, **places})
-        self._stretch, self._ground = vertical_stretch, ground
-        self._health = health.make_health(
-            count, targets, due, tolerance or default_tolerance(r_col), span
-        )
-        self._watch_pairs(TOUCH * span)
-        self._watch_surroundings(span)
+        criteria = validated(Criteria, {"r_col": r_col, **limits, **places})
+        criteria = criteria.model_copy(update={"vertical_stretch": vertical_stretch})  # of any size
+        tolerance = tolerance or default_tolerance(r_col)
+        self._begin(criteria, names, make_health(count, targets, due, tolerance, span), ground, ())
+
+    @classmethod
+    def of(
+        cls,
+        criteria: Criteria,
+        names: Sequence[str],
+        drones: Health,
+        ground: float,
+        breaches: Sequence[Breach],
+    ) -> "Monitor":
+        """From settings that are checked already. `breaches` are those of the references."""
+        monitor = cls.__new__(cls)
+        monitor._begin(criteria, names, drones, ground, breaches)
+        return monitor
+
+    def _begin(
+        self,
+        criteria: Criteria,
+        names: Sequence[str],
+        drones: Health,
+        ground: float | Floats,
+        breaches: Sequence[Breach],
+    ) -> None:
+        self._criteria, self._names, self._health = criteria, names, drones
+        self._ground, self._given_breaches, self._tracked = ground, breaches, False
         self._began = self._now = math.nan
-        self._tracked = False
-        self.given_breaches: Sequence[Breach] = ()  # what the references break by themselves
+        self._watch_pairs(TOUCH * drones.span)
+        self._watch_surroundings(drones.span)
 
     def _watch_pairs(self, touch: float) -> None:
         names, r_col, near = self._names, self._criteria.r_col, self._criteria.near_ground
         height = near.height if near else None
         self._near_ground = PairWatch(names, near.r_col, touch=touch) if near else None
         self._in_the_air = PairWatch(names, r_col, touch=touch, watched=2 * r_col, height=height)
-        self._stretched = None
-        if self._stretch > 1:
-            self._stretched = PairWatch(names, r_col, stretch=self._stretch, height=height)
+        stretch = self._criteria.vertical_stretch
+        self._stretched = (
+            PairWatch(names, r_col, stretch=stretch, height=height) if stretch > 1 else None
+        )
 
     def _watch_surroundings(self, span: float) -> None:
         names, criteria = self._names, self._criteria
@@ -182,13 +205,13 @@ class Monitor:
             raise InputError("the monitor has seen no sample, so it has no verdict")
         closest, violations, lost = self._in_the_air.closest(), self._violations(), self._losses()
         errors = np.sqrt(self._health.record[:, health.WORST])
-        stretched, intrusions = self._stretch_findings()
+        stretched, intrusions = self._stretched.intrusions() if self._stretched else (None, [])
         breaches = [
             *intrusions,
             *(self._airspace.breaches() if self._airspace else []),
             *(self._obstacles.breaches() if self._obstacles else []),
             *self._tracking_breaches(errors),
-            *self.given_breaches,
+            *self._given_breaches,
         ]
         return Findings(
             verdict=verdict_of(lost, violations, breaches),
@@ -218,23 +241,6 @@ class Monitor:
         for each in self._near_ground.violations() if self._near_ground else []:
             found.setdefault(each.pair, each.model_copy(update={"near_ground": True}))
         return sorted(found.values(), key=lambda each: each.min_separation)
-
-    def _stretch_findings(self) -> tuple[Stretched | None, list[Breach]]:
-        if not self._stretched:
-            return None, []
-        breaches = [
-            Breach(
-                kind="stretch",
-                drones=each.pair,
-                names=each.names,
-                time=each.time,
-                amount=self._criteria.r_col - each.min_separation,
-            )
-            for each in self._stretched.violations()
-        ]
-        closest = self._stretched.closest()
-        found = Stretched(vertical_stretch=self._stretch, closest=closest, intrusions=len(breaches))
-        return found, breaches
 
     def _tracking_breaches(self, errors: Floats) -> Iterator[Breach]:
         if limit := self._criteria.max_tracking_error:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from tps_sim.common.arrays import Floats
-from tps_sim.model.findings import Encounter, Violation
+from tps_sim.model.findings import Breach, Encounter, Stretched, Violation
 from tps_sim.model.state import POSITION
 from tps_sim.monitoring.samples import Samples
 from tps_sim.monitoring.separation import (
@@ -47,18 +47,18 @@ class PairWatch:
         stretch: float = 1.0,
         height: float | None = None,
     ) -> None:
-        self._names, self._height, self.r_col = names, height, r_col
+        self._names, self._stretch, self._height, self.r_col = names, stretch, height, r_col
         self._separation, self.listed = make_separation(
             len(names), r_col, touch, watched, 1 / stretch
         )
-        self._closest = np.array([-1, -1, math.inf, math.nan])
+        self._closest = [-1.0, -1.0, math.inf, math.nan]
         self.latest = math.inf  # the least distance in the last samples
 
     def observe(self, samples: Samples, column: int = POSITION) -> Floats:
         """Returns each step's closest pair, (k, 4): FIRST, SECOND, the squared LEAST, and WHEN."""
         steps = np.empty((len(samples.times), WHEN + 1))
         self.listed = measure(self._separation, self.listed, samples, column, self._height, steps)
-        closest = steps[steps[:, LEAST].argmin()]
+        closest = steps[steps[:, LEAST].argmin()].tolist()
         self.latest = math.sqrt(closest[LEAST])
         if closest[LEAST] < self._closest[LEAST]:
             self._closest = closest
@@ -74,6 +74,8 @@ class PairWatch:
 
     def violations(self) -> list[Violation]:
         """Closest first."""
+        if self.least > self.r_col:
+            return []
         return [
             Violation(**dict(self._encounter(row)), start=row[ENTER], end=row[LEAVE])
             for row in _within(self.listed, self.r_col)
@@ -81,18 +83,36 @@ class PairWatch:
 
     def encounters(self) -> list[Encounter]:
         """Each drone's closest approach within `watched`, closest first; or else the closest."""
+        if self.least > self._separation.watched or len(self._names) == 2:
+            return list(filter(None, [self.closest()]))
         note_nearest(self._separation, self.listed)
         rows = _within(self._separation.nearest, self._separation.watched)[: 2 * MOST_ENCOUNTERS]
         by_pair = {(row[FIRST], row[SECOND]): row for row in rows}  # both drones may have it
-        found = [self._encounter(row) for row in list(by_pair.values())[:MOST_ENCOUNTERS]]
-        return found or list(filter(None, [self.closest()]))
+        return [self._encounter(row) for row in list(by_pair.values())[:MOST_ENCOUNTERS]]
+
+    def intrusions(self) -> tuple[Stretched, list[Breach]]:
+        """The violations as breaches, for a watch with a stretch."""
+        breaches = [
+            Breach(
+                kind="stretch",
+                drones=each.pair,
+                names=each.names,
+                time=each.time,
+                amount=self.r_col - each.min_separation,
+            )
+            for each in self.violations()
+        ]
+        found = {"closest": self.closest(), "intrusions": len(breaches)}
+        return Stretched(vertical_stretch=self._stretch, **found), breaches
 
     def touches(self) -> Iterator[tuple[float, int]]:
         """When a drone touched another, and which drone."""
+        if self.least > self._separation.touch:
+            return
         for row in self.listed[np.isfinite(self.listed[:, TOUCHED])]:
             yield from ((row[TOUCHED], int(row[end])) for end in (FIRST, SECOND))
 
-    def _encounter(self, row: Floats) -> Encounter:
+    def _encounter(self, row: Floats | list[float]) -> Encounter:
         first, second = int(row[FIRST]), int(row[SECOND])
         return Encounter(
             pair=(first, second),

@@ -34,6 +34,7 @@ FIRST, SECOND, LEAST, WHEN, ENTER, LEAVE, TOUCHED, COLUMNS = range(8)
 # Of `marks`: the last sample, the least gap then, the list's reach, and how much is used up.
 TIME, GAP, REACH, MOVED = range(4)
 SLACK = 0.3  # of the reach that a list needs; it trades pairs measured against lists made
+FEW = 4  # drones, whose pairs are measured sooner than a list of them is checked
 
 
 class Separation(NamedTuple):
@@ -105,9 +106,11 @@ def _measure_while_listed(
     listed_for: int,
 ) -> int:
     """Returns the first sample that it could not take in."""
+    n = len(s.previous)
+    all_listed = 2 <= n <= FEW and len(pairs) == n * (n - 1) // 2
     for k in range(begin, len(out)):
         points, t = samples.table[k, :, column:], samples.times[k]
-        if k != listed_for and not _list_holds(s, points, t, height):
+        if not (all_listed or k == listed_for or _list_holds(s, points, t, height)):
             return k
         out[k, FIRST], out[k, SECOND], out[k, LEAST], out[k, WHEN] = _measure_listed(
             s, pairs, points, t, height
