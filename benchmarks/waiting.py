@@ -14,7 +14,7 @@ from pathlib import Path
 
 from common import best_of, released, report
 
-# All is processor time, also the flight's own figure, so that other work on the machine matters less.
+# All is processor time, the flight's own figure too, so that other work matters less.
 RUN = "import time; time.perf_counter = time.process_time; from tps_sim.cli import main; main()"
 # The same calls in both versions: a sweep of one factor, less what a shorter one takes.
 TRIAL = """
@@ -66,6 +66,7 @@ def compare(what: str, cost: dict[str, float], unit: str, most: float) -> None:
     report(f"{what}, over 0.1.0's", cost["now"] / cost["0.1.0"], "x", most=most)
 
 
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
 with released() as old, tempfile.TemporaryDirectory() as here:
     versions = {"0.1.0": old, "now": os.environ | {"TPS_SIM_CACHE": f"{here}/cache"}}
     compare("A first run", {name: run(env, here)[0] for name, env in versions.items()}, "s", 0.5)

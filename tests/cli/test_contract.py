@@ -124,7 +124,7 @@ def test_a_cycle_exits_3_with_its_drones(cli):
         (["plan", "lab-grid", "--out", __file__], "is a file"),
         (["scenarios", "lab"], "no built-in"),
         (["video", "."], "not a run's folder"),
-        (["export", ".", "--format", "skybrush", "--out", "a.zip"], "cannot read plan.json"),
+        (["export", ".", "--format", "skybrush", "--out", "a.zip"], "holds no show"),
         (["check", "gone.zip", "--r-col", 1], "cannot read gone.zip"),
     ],
 )

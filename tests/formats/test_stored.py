@@ -2,17 +2,21 @@ import errno
 import json
 import os
 import signal
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from making import flown
+from making import flown, unscheduled
 
 import tps_sim
 from tps_sim import InputError
 from tps_sim.formats import stored
 from tps_sim.formats.atomic import atomic_files
+from tps_sim.model.lights import Lights
+from tps_sim.model.settings.fleet import Radio
+from tps_sim.model.settings.obstacles import Obstacle
+from tps_sim.model.settings.rules import Airspace, Limits, NearGround, Origin
 
 
 @pytest.fixture(scope="module")
@@ -101,3 +105,44 @@ def test_a_new_plan_is_never_left_beside_an_old_verdict(cli):
     (kept,) = Path("run/superseded").iterdir()
     assert (kept / "summary.json").read_bytes() == summary
     assert tps_sim.load_run(kept).summary.drones == 2
+
+
+def test_a_plan_keeps_its_rules_lights_and_radios():
+    plan = replace(
+        unscheduled([[0, 0, 1], [2, 0, 1]], [[0, 1, 1], [2, 1, 1]], 0.3),
+        near_ground=NearGround(height=1, r_col=0.2),
+        max_tracking_error=0.4,
+        airspace=Airspace(ceiling=9, fence=[(-5, -5), (5, -5), (0, 5)], tolerance=0),
+        obstacles=(Obstacle(sphere={"centre": (4, 4, 4), "radius": 1}),),
+        limits=Limits(v_max=1, climb_max=0.5),
+        origin=Origin(latitude=47, longitude=8),
+        lights=Lights.of([([0, 2], [(255, 0, 0), (0, 0, 255)]), ([0], [(1, 2, 3)])]),
+        radios=(Radio(id=7, channel=80), Radio()),
+    )
+    stored.write_plan(plan, Path(stored.PLAN), ["Mind the tree."])
+    opened = tps_sim.load_plan(".")
+    for field in fields(plan):
+        if field.kw_only and field.name != "lights":
+            assert getattr(opened, field.name) == getattr(plan, field.name), field.name
+    assert opened.lights.at(0.5).tolist() == [[191, 0, 64], [1, 2, 3]]
+    assert stored.load_stored_show(Path()).warnings == ("Mind the tree.",)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda arrays: {"first_piece": arrays["first_piece"] + 1},
+        lambda arrays: {"begins": arrays["begins"][::-1]},
+        lambda arrays: {"coefficients": arrays["coefficients"][1:]},
+        lambda arrays: {"coefficients": arrays["coefficients"] * np.nan},
+        lambda arrays: {"names": arrays["names"][1:]},
+        lambda arrays: {"about": np.zeros(3)},
+    ],
+)
+def test_a_damaged_copy_of_a_show_is_refused(result, damage):
+    stored.write_run(replace(result, plan=None), Path())
+    assert tps_sim.load_run(".").show.criteria == result.show.criteria
+    arrays = dict(np.load(stored.SHOW))
+    np.savez(stored.SHOW, **arrays | damage(arrays))
+    with pytest.raises(InputError, match=stored.SHOW):
+        tps_sim.load_run(".")

@@ -1,4 +1,4 @@
-"""What a user should know of how trajectories meet the ground, begin and end."""
+"""What a user should know of how trajectories meet the ground and each other, begin and end."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from tps_sim.common.arrays import Floats, Ints
 from tps_sim.common.text import counted, listing
 from tps_sim.flight.beginning import Starting
 from tps_sim.flight.ground import ON_GROUND, Ground, first_velocities, ground_of
-from tps_sim.model.joints import evaluated
+from tps_sim.model.joints import bridged, evaluated
 from tps_sim.model.show import Show
 from tps_sim.model.trajectories import Trajectories
 from tps_sim.verification.extremes import POSITION, greatest, length
@@ -19,6 +19,22 @@ def oddities(show: Show) -> list[str | None]:
     flown, ground = show.trajectories, ground_of(show)
     found = [_skimming(flown, ground, planned=show.kind == "plan"), _underground(flown, ground)]
     return [*found, _pads(ground), _abrupt_start(flown, ground), _abrupt_end(flown)]
+
+
+def closest_references(show: Show) -> tuple[float | None, list[str]]:
+    """Their least distance in the air, and a warning if even perfect drones would fail."""
+    from tps_sim.verification.approaches import closest_approach
+
+    assert show.criteria
+    near, names = show.criteria.near_ground, show.trajectories.names
+    closest = closest_approach(bridged(show.trajectories), above=near.height if near else -np.inf)
+    if closest is None or closest.distance > show.criteria.r_col:
+        return closest.distance if closest else None, []
+    return closest.distance, [
+        f"The references of {names[closest.first]} and {names[closest.second]} come to "
+        f"{closest.distance:.3f} m at {closest.time:.2f} s, within R_col. Drones that follow them "
+        "exactly are not safe, whatever this flight gives."
+    ]
 
 
 def who(flown: Trajectories, drones: Ints) -> str:

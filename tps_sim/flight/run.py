@@ -1,7 +1,6 @@
 """A whole run: warn, fly with a log, and sum it up."""
 
 import logging
-import math
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
@@ -15,12 +14,12 @@ from tps_sim.flight.advice import flight_warnings, plan_warnings, planner_warnin
 from tps_sim.flight.demands import peak_speeds
 from tps_sim.flight.judging import as_judged
 from tps_sim.flight.loop import SETTLE, fly_out, take_off
+from tps_sim.flight.oddities import closest_references
 from tps_sim.flight.recorder import Recorder
 from tps_sim.flight.saturation import saturations
 from tps_sim.flight.setup import Engine, Setup, as_flown, set_up
 from tps_sim.kernels.jit import compile_seconds
 from tps_sim.model.findings import Findings
-from tps_sim.model.joints import bridged
 from tps_sim.model.plan import Plan
 from tps_sim.model.results import FlightLog, FlightResult, Summary
 from tps_sim.model.show import Show
@@ -53,11 +52,8 @@ def fly_show(
     """`observer` is called once the settings are found sound."""
     plan, show = given if isinstance(given, Plan) else None, as_judged(scenario, given)
     setup = set_up(as_flown(scenario, engine), show)
-    peaks = Peaks(show)
-    of_the_plan = plan_warnings(show, scenario, peaks) + (planner_warnings(plan) if plan else [])
-    warnings, speeds = of_the_plan + flight_warnings(scenario, peaks), peak_speeds(peaks)
-    del peaks  # it holds a copy of the show
-    for warning in warnings:
+    of_the_plan, foreseen = _foresee(scenario, show, plan)
+    for warning in foreseen["warnings"]:
         logging.getLogger("tps_sim").warning(warning)
     with ExitStack() as stack:
         view = stack.enter_context(closing(observer(show))) if observer else None
@@ -65,19 +61,37 @@ def fly_show(
     findings, names = setup.monitor.findings(), show.trajectories.names
     summary = Summary(
         **dict(findings),
-        **_beside_the_plan(findings, show, plan),
+        **foreseen,
+        margin_used=_margin_used(findings, show.safety_factor),
         engine=engine,
         flight_seconds=seconds,
         drone_steps=steps * len(names),
-        warnings=warnings,
         saturated=saturations(setup.denials, names, setup.rate),
-        peak_speeds=speeds,
         scenario=reproducing(setup.scenario, show),
         versions=versions(),
     )
     if plan:  # its file keeps them, for `export`
         show = replace(show, warnings=tuple(of_the_plan))
     return FlightResult(plan, summary, log, show)
+
+
+def _foresee(scenario: Scenario, show: Show, plan: Plan | None) -> tuple[list[str], dict[str, Any]]:
+    """The warnings that are about the plan alone, and the summary's keys that need no flight."""
+    peaks, stats = Peaks(show), plan.stats if plan else None
+    of_the_plan = plan_warnings(show, scenario, peaks) + (planner_warnings(plan) if plan else [])
+    if stats:
+        separation = stats.planned_min_separation
+    else:  # nothing has verified it yet
+        separation, too_close = closest_references(show)
+        of_the_plan += too_close
+    return of_the_plan, {
+        "warnings": of_the_plan + flight_warnings(scenario, peaks),
+        "plan": stats,
+        "safety_factor": show.safety_factor,
+        "planned_min_separation": separation,
+        "peak_speeds": peak_speeds(peaks),
+        "interpolation": show.interpolation,
+    }
 
 
 def _fly_logged(
@@ -137,25 +151,8 @@ def reproducing(scenario: Scenario, show: Show) -> dict[str, Any]:
     return keys
 
 
-def _beside_the_plan(findings: Findings, show: Show, plan: Plan | None) -> dict[str, Any]:
-    """The summary's keys about what was to be flown."""
-    stats = plan.stats if plan else None
-    clearance, used = show.safety_factor * findings.r_col, None
-    if show.safety_factor > 1 and findings.min_separation is not None:
-        used = (clearance - findings.min_separation) / (clearance - findings.r_col)
-    planned = stats.planned_min_separation if stats else _planned_separation(show, findings)
-    return {
-        "plan": stats,
-        "safety_factor": show.safety_factor,
-        "planned_min_separation": planned,
-        "margin_used": used,
-        "interpolation": show.interpolation,
-    }
-
-
-def _planned_separation(show: Show, findings: Findings) -> float | None:
-    from tps_sim.verification.approaches import closest_approach
-
-    above = findings.near_ground.height if findings.near_ground else -math.inf
-    approach = closest_approach(bridged(show.trajectories), above=above)
-    return approach.distance if approach else None
+def _margin_used(findings: Findings, safety_factor: float) -> float | None:
+    if safety_factor == 1 or findings.min_separation is None:
+        return None
+    clearance = safety_factor * findings.r_col
+    return (clearance - findings.min_separation) / (clearance - findings.r_col)
