@@ -112,7 +112,7 @@ def test_drones_far_from_every_obstacle_are_left_alone():
     grid = np.indices((10, 10, 1)).reshape(3, -1).T * 3.0 + [0, 0, 5]
     monitor = Monitor(100, 1.0, obstacles=[{"sphere": {"centre": [-2, 0, 5], "radius": 1}}])
     for t in range(3):
-        monitor.observe(t, grid + [0, 0.01 * t, 0])
+        monitor.observe(t, np.add(grid, [0, 0.01 * t, 0]))
     looked_at = monitor._obstacles._record[:, surroundings.LOOKED + 1]
     assert (looked_at != grid[:, 1]).sum() == 1
 
@@ -166,14 +166,14 @@ def test_near_the_ground_the_results_are_those_of_all_pairs(count, box):
     assert {each.drones for each in found.breaches} == pairs(stretched <= 1)
 
 
-def test_a_fleet_on_its_pads_is_not_measured_pair_by_pair():
-    pads = np.indices((60, 60, 1)).reshape(3, -1).T * 1.0
+def test_a_fleet_that_leaves_the_ground_together_is_not_measured_pair_by_pair():
+    pads = np.indices((60, 60, 1)).reshape(3, -1).T + np.array([0, 0, 1.95])
     monitor = Monitor(len(pads), 0.9, near_ground=NEAR_GROUND)
     scouts = pads.copy()
-    scouts[[0, -1], 2] = 5  # the only pair in the air is as far apart as can be
+    scouts[[0, -1], 2] = 2.05  # the only pair in the air is as far apart as can be
     assert monitor.observe(0, pads)[0] == np.inf
     assert monitor.observe(1, scouts)[0] == pytest.approx(59 * 2**0.5)
-    assert monitor.observe(2, pads + [0, 0, 5])[0] == pytest.approx(1)
+    assert monitor.observe(2, np.add(pads, [0, 0, 0.1]))[0] == pytest.approx(1)
     assert len(monitor._in_the_air.listed) < 50 * len(pads)
 
 

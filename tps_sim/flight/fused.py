@@ -8,7 +8,7 @@ import numpy as np
 from tps_sim.common.arrays import Floats, Ints
 from tps_sim.controllers.compiled import GROUND, control
 from tps_sim.envs.bullet import BulletWorld
-from tps_sim.envs.downwash import update_downwash
+from tps_sim.envs.downwash import downwash_is_due, update_downwash
 from tps_sim.envs.physics import Flock, fast_step, load_bodies, make_flock
 from tps_sim.envs.sensing import sense
 from tps_sim.flight.guidance import Guidance, cut_motors, guide
@@ -70,28 +70,27 @@ class ThreadedStepper:
     """The fast engine, with a large flock shared among threads. The result is the same."""
 
     def __init__(self, setup: Setup, threads: int) -> None:
-        self._parts, wake_pairs = _parts_of(setup)
+        self._parts, self._wake_pairs = _parts_of(setup)
         self._blocks = blocks(len(self._parts.rpm), threads)
         self._pool = ThreadPoolExecutor(threads - 1)
-        self._downwash = self._begin_downwash(wake_pairs)
+        self._downwash: Future[Ints] | None = None
 
     def fill(self, samples: Samples, first: int) -> None:
+        flock = self._parts.flock
         for k in range(len(samples.times)):
-            wake_pairs, moment = self._downwash.result(), (self._parts, samples, k, first + k)
+            if self._downwash:
+                self._wake_pairs, self._downwash = self._downwash.result(), None
+            moment = self._parts, samples, k, first + k
             others = [self._pool.submit(_fly_block, *moment, *block) for block in self._blocks[1:]]
             _fly_block(*moment, *self._blocks[0])
             for other in others:
                 other.result()
-            if first + k:
-                self._downwash = self._begin_downwash(wake_pairs)  # while the monitor is at work
+            if downwash_is_due(first + k, flock.rate):  # for the next step, beside the monitor
+                wakes = flock.wakes, self._wake_pairs, flock.state, flock.bodies.thrust
+                self._downwash = self._pool.submit(update_downwash, *wakes)
 
     def close(self) -> None:
         self._pool.shutdown()
-
-    def _begin_downwash(self, wake_pairs: Ints) -> Future[Ints]:
-        flock = self._parts.flock
-        wakes = flock.wakes, wake_pairs, flock.state, flock.bodies.thrust
-        return self._pool.submit(update_downwash, *wakes)
 
 
 class BulletStepper:
@@ -151,10 +150,11 @@ def _fly_block(parts: _Parts, samples: Samples, k: int, steps: int, begin: int, 
 def _fly(parts: _Parts, wake_pairs: Ints, samples: Samples, first: int) -> Ints:
     # Taken apart once: each look into a tuple of arrays counts references to them all.
     wakes, state, thrust = parts.flock.wakes, parts.flock.state, parts.flock.bodies.thrust
+    rate = parts.flock.rate
     for k in range(len(samples.times)):
-        if first + k:
-            wake_pairs = update_downwash(wakes, wake_pairs, state, thrust)
         _fly_block(parts, samples, k, first + k, 0, len(thrust))
+        if downwash_is_due(first + k, rate):
+            wake_pairs = update_downwash(wakes, wake_pairs, state, thrust)
     return wake_pairs
 
 
@@ -165,7 +165,8 @@ def _between_steps(parts: _Parts, wake_pairs: Ints, samples: Samples, k: int, st
     if steps:
         sense(flock.sensors, flock.state, steps, flock.rate, 0, n)
     _look(parts, samples, k, steps, 0, n)
-    wake_pairs = update_downwash(flock.wakes, wake_pairs, flock.state, flock.bodies.thrust)
+    if downwash_is_due(steps, flock.rate):
+        wake_pairs = update_downwash(flock.wakes, wake_pairs, flock.state, flock.bodies.thrust)
     _command(parts, steps, 0, n)
     load_bodies(flock, parts.rpm, steps, 0, n)
     return wake_pairs
