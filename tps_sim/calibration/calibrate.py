@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal
@@ -158,7 +158,8 @@ def _held_out(logs: list[Evidence]) -> tuple[list[Part], list[Part], str]:
     if len(last.parts) > 1:
         return last.parts[::2], last.parts[1::2], "every second part of the flight"
     early, late = _split(last.parts[0], 2)
-    return [early], [late], "the second half of the flight"
+    flown_on = replace(last.parts[0], scored_from=late.t[0])  # integrators carry over, as they did
+    return [early], [flown_on], "the second half of the flight"
 
 
 def _with_users_own(settings: Settings, overrides: Overrides) -> Settings:
@@ -177,7 +178,7 @@ def _doubts(
     doubts = []
     if not held_out.agrees:
         doubts.append(
-            f"On flight that it had not seen, the fit was off by more than {AGREEMENT:.0%}. The "
+            f"On flight that it had not seen, the fit was off by more than {AGREEMENT * 100:g} %. The "
             "logs are too short, or unlike each other, or show something that no model here has. "
             "Take the profile as a rough guide."
         )

@@ -2,7 +2,7 @@
 
 from tps_sim.calibration.calibrate import CalibrationSummary
 from tps_sim.calibration.replay import AGREEMENT, Comparison, ReplaySummary
-from tps_sim.common.text import listing
+from tps_sim.common.text import counted, listing
 from tps_sim.formats.profiles import dotted
 
 Facts = list[tuple[str, str]]
@@ -44,8 +44,15 @@ def replay_facts(summary: ReplaySummary) -> Facts:
     ]
     for label, keys in (("From the log", summary.from_log), ("Assumed", summary.assumed)):
         if keys:
-            facts.append((label, listing([f"{key}={values[key]}" for key in keys], 6)))
+            facts.append((label, _settings(keys, values)))
     return facts
+
+
+def _settings(keys: list[str], values: dict[str, object]) -> str:
+    """Gains are counted. The report lists them."""
+    gains = [key for key in keys if key.startswith(("controller.parameters", "controller.gains"))]
+    shown = [f"{key}={values[key]}" for key in keys if key not in gains]
+    return listing(shown + [counted(len(gains), "parameter")] * bool(gains))
 
 
 def replay_advice(summary: ReplaySummary) -> str | None:
@@ -68,11 +75,8 @@ def _errors(comparison: Comparison) -> str:
 
 
 def calibration_answer(summary: CalibrationSummary) -> str:
-    verdict = "within" if summary.held_out.agrees else "not within"
-    return (
-        f"Fitted without {summary.held_out_data}, the model predicts it {verdict} "
-        f"{AGREEMENT * 100:g} %."
-    )
+    outcome = "predicts it to within" if summary.held_out.agrees else "misses it by more than"
+    return f"Fitted without {summary.held_out_data}, the model {outcome} {AGREEMENT * 100:g} %."
 
 
 def calibration_facts(summary: CalibrationSummary) -> Facts:

@@ -25,13 +25,14 @@ FARTHEST = 1e8  # m; only damaged bytes give more
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """Samples of a `Recording`, none of them missing."""
+    """Samples of a `Recording`, none of them missing. None before `scored_from` is compared."""
 
     t: Floats
     setpoint: Floats
     position: Floats
     velocity: Floats | None
     acceleration: Floats | None
+    scored_from: float = -np.inf
 
     @property
     def duration(self) -> float:
@@ -40,7 +41,7 @@ class Part:
     @cached_property
     def scored(self) -> Bools:
         """All but a run-in, in which a simulated drone's integrators and tilt find their values."""
-        return self.t >= self.t[0] + min(RUN_IN, self.duration / 4)
+        return self.t >= max(self.scored_from, self.t[0] + min(RUN_IN, self.duration / 4))
 
     @cached_property
     def error(self) -> Floats:
