@@ -247,7 +247,10 @@ def test_a_profile_reads_back_and_a_name_cannot_add_to_it():
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("safety: {r_col: 0.1}", "it has safety"), ("world: {wnd: 1}", "p.yaml: unknown key world.wnd")],
+    [
+        ("safety: {r_col: 0.1}", "it has safety"),
+        ("world: {wnd: 1}", "p.yaml: unknown key world.wnd"),
+    ],
 )
 def test_a_profile_has_only_its_three_sections(text, message):
     Path("p.yaml").write_text(text)
