@@ -2,7 +2,8 @@
 
 import gc
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
@@ -62,6 +63,8 @@ class _WhileCompiling(event.Listener):
         if not self.said and isinstance(started.data["dispatcher"], Entry):
             self.said = True
             logging.getLogger("tps_sim").info("Compiling for this machine. Later runs skip this.")
+        while _WAITING:
+            _WAITING.pop()()
         if not self.depth:
             self.collecting = gc.isenabled()
             gc.disable()
@@ -73,9 +76,20 @@ class _WhileCompiling(event.Listener):
             gc.enable()
 
 
+_WAITING: list[Callable[[], None]] = []
 _TIMER = event.TimingListener()
 event.register("numba:compiler_lock", _TIMER)
 event.register("numba:compile", _WhileCompiling())
+
+
+@contextmanager
+def upon_compiling(action: Callable[[], None]) -> Iterator[None]:
+    """Within the block, the first kernel that is not in the cache sets off the action."""
+    _WAITING.append(action)
+    try:
+        yield
+    finally:
+        _WAITING[:] = [each for each in _WAITING if each is not action]
 
 
 def compile_seconds() -> float:

@@ -1,0 +1,46 @@
+"""A first run compiles its flight in a second process."""
+
+import subprocess
+
+import pytest
+
+import tps_sim
+from tps_sim.flight import ahead
+from tps_sim.kernels import cache, jit
+
+
+@pytest.fixture
+def started(monkeypatch):
+    processes, popen = [], subprocess.Popen
+
+    def remembered(*arguments, **options):
+        processes.append(popen(*arguments, **options))
+        return processes[-1]
+
+    monkeypatch.setattr("joblib.cpu_count", lambda: 2)
+    monkeypatch.setattr(subprocess, "Popen", remembered)
+    return processes
+
+
+def compile_something(monkeypatch, folder):
+    with monkeypatch.context() as patch:
+        patch.setattr(cache, "folder_for", lambda module: folder)
+        assert jit.kernel(lambda x: x + 1)(1) == 2
+
+
+def test_it_starts_once_something_compiles_and_flies_its_stand_ins(started, monkeypatch, tmp_path):
+    with ahead.compiling_ahead(tps_sim.load_scenario("paper-10"), "fast"):
+        assert not started
+        compile_something(monkeypatch, tmp_path / "a")
+        compile_something(monkeypatch, tmp_path / "b")
+        assert [process.wait() for process in started] == [0]
+
+
+def test_it_does_not_outlive_the_run_or_import_a_users_controller(started, monkeypatch, tmp_path):
+    own = tps_sim.load_scenario("paper-10", overrides={"controller": "mine:Own"})
+    with ahead.compiling_ahead(own, "fast"):
+        compile_something(monkeypatch, tmp_path / "a")
+    assert not started
+    with ahead.compiling_ahead(tps_sim.load_scenario("paper-10"), "fast"):
+        compile_something(monkeypatch, tmp_path / "b")
+    assert started[0].returncode is not None
