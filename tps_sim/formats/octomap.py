@@ -23,10 +23,6 @@ UNKNOWN, FREE, OCCUPIED, INNER = range(4)
 HALVES = (np.arange(8)[:, None] >> np.arange(3)) & 1  # (8, 3), of each child
 
 
-def is_octomap(path: Path) -> bool:
-    return path.suffix.lower() in (".bt", ".ot")
-
-
 def read_octomap(path: Path, most_boxes: int) -> Floats:
     """(m, 6): each box's centre and size. Unknown space counts as free."""
     check_file(path, MOST_BYTES)

@@ -46,7 +46,7 @@ def route(conflicts: Conflicts, space: Space, names: Sequence[str]) -> Routes:
     """
     n, rules = len(names), conflicts.rules
     timetable, waypoints, drafter, ideal = _begin(conflicts, space, names)
-    if not drafter.run(_first_patience(n), DRAFT_WORK):
+    if not drafter.run(_first_patience(n), DRAFT_WORK // 6):
         _refuse_single_file(conflicts, space, names)
         if spread := _by_spreading(conflicts, space, names):
             timetable = Timetable(spread, rules, space)

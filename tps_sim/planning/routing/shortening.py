@@ -16,7 +16,7 @@ CRAWL = 2.0  # more drones get a detour only while the plan takes this many time
 LARGEST_GROUP = 5
 PATIENCE, PATIENCE_A_DRONE = 60, 10  # tries in a row that gain next to nothing
 WORK, WORK_A_DRONE = 150_000_000, 3_000_000
-MOST_WORK = 4_000_000_000
+MOST_WORK = 1_200_000_000
 
 
 def shorten(timetable: Timetable, waypoints: Waypoints, ideal: float) -> None:
