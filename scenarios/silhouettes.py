@@ -16,8 +16,10 @@ from tps_sim.formats.colours import BLACK
 from tps_sim.formats.reading import check_file
 from tps_sim.formats.tables import Points
 from tps_sim.model.lights import WHITE, Colour
+from tps_sim.scenarios.spreading import chosen, samples_for
 
 RELAXATIONS = 40
+UNEVEN = 1.6  # the usual gap over the least, past which one pair would set the size of the shape
 NEARBY = 11  # samples that decide a point's colour
 
 
@@ -70,24 +72,36 @@ def lit(colours: Ints) -> list[Colour] | None:
 
 
 def _spread(mask: Bools, count: int, what: str) -> tuple[Floats, Floats]:
-    """Lloyd's algorithm over samples of the mask, from evenly spaced ones; and those samples."""
-    down, across = np.nonzero(mask.T)[::-1]
-    if not len(down):
+    """The points, and the samples of the mask from which they were chosen."""
+    if not mask.any():
         raise InputError(f"{what} is blank")
-    rng = np.random.default_rng(0)
-    wanted = max(20_000, 12 * count)
-    chosen = np.linspace(0, len(down) - 1, wanted).round().astype(int)
-    samples = np.column_stack([across[chosen], -down[chosen]]) + rng.random((wanted, 2))
-    points = samples[
-        _compact_order(samples)[((np.arange(count) + 0.5) * wanted / count).astype(int)]
-    ]
+    samples = _samples(mask, max(20_000, 12 * count))
+    points = _relaxed(samples, count)
+    nearest = KDTree(points).query(points, k=2)[0][:, 1]
+    if np.median(nearest) > UNEVEN * nearest.min():
+        samples = _samples(mask, samples_for(count))
+        points = chosen(samples[np.lexsort(samples.T)], count)
+    return points[np.lexsort(points.T[::-1])], samples
+
+
+def _samples(mask: Bools, count: int) -> Floats:
+    """Each is at a random place in its pixel, with y up."""
+    down, across = np.nonzero(mask.T)[::-1]
+    pixels = np.linspace(0, len(down) - 1, count).round().astype(int)
+    corners = np.column_stack([across[pixels], -down[pixels]])
+    return np.asarray(corners + np.random.default_rng(0).random((count, 2)))
+
+
+def _relaxed(samples: Floats, count: int) -> Floats:
+    """Lloyd's algorithm, from evenly spaced samples. It keeps to the middle of a thin stroke."""
+    shares = (np.arange(count) + 0.5) * len(samples) / count
+    points = samples[_compact_order(samples)[shares.astype(int)]]
     for _ in range(RELAXATIONS if count <= 5_000 else RELAXATIONS // 4):
         owner = KDTree(points).query(samples)[1]
         owned = np.bincount(owner, minlength=count)
         sums = np.column_stack([np.bincount(owner, axis, count) for axis in samples.T])
         points[owned > 0] = sums[owned > 0] / owned[owned > 0, None]
-    points = samples[KDTree(samples).query(points)[1]]  # a centroid can fall in a hollow
-    return points[np.lexsort(points.T[::-1])], samples
+    return samples[KDTree(samples).query(points)[1]]  # a centroid can fall in a hollow
 
 
 def _compact_order(samples: Floats) -> np.ndarray:

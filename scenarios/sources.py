@@ -65,9 +65,8 @@ class Sources:
             return self._above(validated(_Above, source, label), label)
         if "file" in source:
             return _from_file(validated(PointFile, source, label), self._folder)
-        raise InputError(
-            f"{label} needs the key shape, file, above or points, but has {listing(list(map(str, source)))}"
-        )
+        keys = listing(list(map(str, source))) or "none"
+        raise InputError(f"{label} needs the key shape, file, above or points, but has {keys}")
 
     def _fleet(self, label: str) -> int:
         """The number of drones: that of the starts or the targets, or else the most of any."""

@@ -13,6 +13,12 @@ def samples_for(count: int) -> int:
     return min(max(20_000, 40 * count), max(1_000_000, 10 * count))
 
 
+def chosen(samples: Floats, count: int) -> Floats:
+    """Exactly `count` of the samples, by `spread`."""
+    points = samples[spread(samples, count)[0]]
+    return points[without_surplus(points, count)]
+
+
 def spread(samples: Floats, count: int) -> tuple[Ints, float]:
     """At least `count` of the samples, and seldom many more, with a distance that all pairs keep.
 

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from tps_sim.common.arrays import Floats
 from tps_sim.errors import InputError
 from tps_sim.formats.meshes import read_model
-from tps_sim.scenarios.spreading import samples_for, spread, without_surplus
+from tps_sim.scenarios.spreading import chosen, samples_for
 
 CREASE = math.radians(40)  # faces that meet at more than this make an edge that the eye looks for
 
@@ -25,12 +25,7 @@ def mesh_points(path: Path, count: int, up: Literal["y", "z"] | None) -> Floats:
     if not len(triangles) or not mesh.area > 0:
         return _from_cloud(vertices, count, path)
     surface = trimesh.sample.sample_surface(mesh, samples_for(count), seed=0)[0]
-    return _chosen(np.concatenate([*_creases(mesh, count), _upward(surface)]), count)
-
-
-def _chosen(samples: Floats, count: int) -> Floats:
-    points = samples[spread(samples, count)[0]]
-    return _upward(points[without_surplus(points, count)])
+    return chosen(np.concatenate([*_creases(mesh, count), _upward(surface)]), count)
 
 
 def _upward(points: Floats) -> Floats:
@@ -63,7 +58,7 @@ def _from_cloud(vertices: Floats, count: int, path: Path) -> Floats:
         )
     if len(cloud) > samples_for(count):
         cloud = np.random.default_rng(0).choice(cloud, samples_for(count), replace=False)
-    points = cloud if len(cloud) == count else _chosen(_upward(cloud), count)
+    points = cloud if len(cloud) == count else chosen(_upward(cloud), count)
     nearest = KDTree(points).query(points, k=2)[0][:, 1]
     if nearest.min() < np.median(nearest) / 2:
         logging.getLogger("tps_sim").warning(

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw
+from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
 from tps_sim import InputError, load_scenario
@@ -73,3 +74,8 @@ def test_shapes_that_cannot_be_made_say_why():
     ]:
         with pytest.raises(InputError, match=cause):
             points(shape, 9, **options)
+
+
+def test_one_close_pair_does_not_set_the_size_of_a_large_text():
+    found = points("text", 2000, text="\u2665", spacing=3)
+    assert np.median(KDTree(found).query(found, k=2)[0][:, 1]) < 3.3

@@ -161,7 +161,8 @@ def _decimal_mark(texts: list[tuple[int, str]], place: str, delimiter: str) -> s
         if other != mark:
             raise InputError(
                 f"{place}, line {line}: {text!r} is ambiguous: is {other!r} a decimal mark or a "
-                'thousands separator? Say {file: ..., decimal: "."} or decimal: ","'
+                "thousands separator? Save the file with commas between cells and decimal "
+                'points; or, for a file of points, say {file: ..., decimal: "."} or ","'
             )
     return mark
 
