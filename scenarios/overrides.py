@@ -29,7 +29,7 @@ def with_overrides(
 ) -> dict[str, Any]:
     """A changed copy, which will be laid over `under`. Paths start from the working folder."""
     for key, value in overrides.items():
-        document = _with_value(document, under, key.split("."), anchored(value, Path(), key), key)
+        document = _with_value(document, under, key.split("."), _anchored(value, key), key)
     return document
 
 
@@ -63,21 +63,22 @@ def _same_kind(key: str, under: Any, own: Any) -> tuple[dict[str, Any], dict[str
     under, own = ({word_key: x} if word_key and isinstance(x, str) else x for x in (under, own))
     if not (isinstance(under, dict) and isinstance(own, dict)):
         return None
-    if word_key in own and own[word_key] != under.get(word_key):
+    for_any = key == "controller" and under.get("name") is None
+    if word_key in own and own[word_key] != under.get(word_key) and not for_any:
         return None
     return under, own
 
 
-def anchored(value: Any, folder: Path, key: str = "") -> Any:
+def _anchored(value: Any, key: str) -> Any:
     """The value of a dotted key, with every path in it made absolute."""
     if isinstance(value, str | Path) and value != "starts" and PATH_KEY.fullmatch(key):
-        return str(located(folder, value).absolute())
+        return str(located(Path(), value).absolute())
     if key.count(".") >= 3:  # no path lies deeper
         return value
     if isinstance(value, dict):
-        return {k: anchored(v, folder, f"{key}.{k}".lstrip(".")) for k, v in value.items()}
+        return {k: _anchored(v, f"{key}.{k}") for k, v in value.items()}
     if isinstance(value, list) and key in ("formations", "obstacles"):
-        return [anchored(item, folder, f"{key}.{k}") for k, item in enumerate(value)]
+        return [_anchored(item, f"{key}.{k}") for k, item in enumerate(value)]
     return value
 
 

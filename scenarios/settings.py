@@ -13,7 +13,7 @@ from tps_sim.formats.profiles import read_profile
 from tps_sim.formats.reading import located
 from tps_sim.formats.worlds import read_obstacles
 from tps_sim.model.settings.base import Section
-from tps_sim.scenarios.overrides import anchored, hidden_keys, laid_over, with_overrides
+from tps_sim.scenarios.overrides import hidden_keys, laid_over, with_overrides
 from tps_sim.scenarios.places import with_fence
 
 
@@ -42,6 +42,8 @@ def layered(
 ) -> dict[str, Any]:
     """The overrides over the document over its profile, with obstacles and parameters read in."""
     profile = _profile(document, folder, overrides)
+    if "controller.file" in overrides:  # or the scenario's own parameters would hide the file's
+        overrides = {"controller.parameters": {}, **overrides}
     below = laid_over(under or {}, profile)
     own = _with_parameters(with_overrides(document, overrides, below), folder)
     if isinstance(overrides.get("obstacles"), str | Path):  # a file adds to those that are there
@@ -56,11 +58,9 @@ def layered(
 def _profile(
     document: dict[str, Any], folder: Path, overrides: Mapping[str, Any]
 ) -> dict[str, Any]:
-    file = (
-        anchored(overrides["profile"], Path(), "profile")
-        if "profile" in overrides
-        else document.get("profile")
-    )
+    file = document.get("profile")
+    if "profile" in overrides:
+        file, folder = overrides["profile"], Path()
     if file is None:
         return {}
     if not isinstance(file, str | Path):

@@ -73,7 +73,7 @@ def without_show_points(document: dict[str, Any]) -> dict[str, Any]:
     """A resolved scenario's keys, less those that `with_show` will fill again."""
     if not document.get("show"):
         return document
-    return {key: value for key, value in document.items() if key not in FROM_THE_SHOW}
+    return {key: value for key, value in document.items() if key not in (*FROM_THE_SHOW, "radios")}
 
 
 def _same(given: Any, own: Any) -> bool:

@@ -117,6 +117,9 @@ def test_files_are_read_into_the_scenario_so_that_it_needs_them_no_more():
     again = load_scenario(found.model_dump(mode="json"))
     assert [each.shape.centre[0] for each in again.obstacles] == [9, 5, 7]
     assert (again.controller.name, again.controller.parameters) == ("px4", {"MPC_XY_P": 1.3})
+    Path("new.params").write_text("1\t1\tMPC_XY_P\t0.8\t9\n")
+    changed = load_scenario(again, overrides={"controller.file": "new.params"})
+    assert changed.controller.parameters == {"MPC_XY_P": 0.8}
     assert load_scenario(found, overrides={"obstacles": []}).obstacles == []
 
 
