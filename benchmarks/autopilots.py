@@ -10,6 +10,7 @@ import numpy as np
 from common import best_of, report
 
 import tps_sim
+from tps_sim.flight.trial import fly_trial
 from tps_sim.model.settings.autopilots import AUTOPILOTS
 
 starts = np.indices((10, 10, 1)).reshape(3, -1).T + np.array([0.0, 0.0, 1.0])
@@ -24,14 +25,18 @@ FLOCK = {  # 100 Crazyflies that fly 30 m at a speed that every autopilot allows
 PLAN = tps_sim.plan(tps_sim.load_scenario(FLOCK))
 
 
-def drone_step(controller: str) -> float:
-    scenario, began = tps_sim.load_scenario(FLOCK | {"controller": controller}), time.process_time()
-    summary = tps_sim.fly(scenario, PLAN, "fast").summary
-    assert summary.verdict == "safe"
-    return (time.process_time() - began) / summary.drone_steps
+def trial(scenario: tps_sim.Scenario, drone_steps: int) -> float:
+    """Seconds a drone-step, with no log, as a sweep flies it."""
+    began = time.process_time()
+    assert fly_trial(scenario, PLAN.show, "fast", 0).verdict == "safe"
+    return (time.process_time() - began) / drone_steps
 
 
-cost = best_of(15, {name: partial(drone_step, name) for name in ("pid", *AUTOPILOTS)})
+jobs = {}
+for name in ("pid", *AUTOPILOTS):
+    scenario = tps_sim.load_scenario(FLOCK | {"controller": name})
+    jobs[name] = partial(trial, scenario, tps_sim.fly(scenario, PLAN, "fast").summary.drone_steps)
+cost = best_of(25, jobs)
 print(", ".join(f"{name} {1e9 * seconds:.0f} ns" for name, seconds in cost.items()), "a drone-step")
 for name in AUTOPILOTS:
     report(f"A drone-step with {name}, over pid", cost[name] / cost["pid"], "x", most=1.5)

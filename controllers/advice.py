@@ -15,7 +15,7 @@ def best_case_warning(choice: ControllerChoice, vehicle: Vehicle) -> str | None:
         return None
     likely, other = ("px4", "ardupilot")
     if vehicle.mass < LIGHTEST_PX4:
-        likely, other = "mellinger", "crazyflie-pid"
+        likely, other = "crazyflie-pid", "mellinger"
     return (
         "This result is a best case: no controller was named, and the default one tracks more "
         f"tightly than a real autopilot. Try --set controller.name={likely} (or {other})."

@@ -103,7 +103,7 @@ def test_a_crazyflies_parameters_may_be_grouped_or_set_by_a_dotted_key():
 def test_only_a_user_who_chose_nothing_is_told_of_the_best_case():
     x500, crazyflie = Vehicle.named("x500"), Vehicle.named("crazyflie")
     assert "controller.name=px4" in best_case_warning(ControllerChoice(), x500)
-    assert "controller.name=mellinger" in best_case_warning(ControllerChoice(), crazyflie)
+    assert "controller.name=crazyflie-pid" in best_case_warning(ControllerChoice(), crazyflie)
     for section in ({"name": "pid"}, {"name": "px4"}, {"gains": {"kp_xy": 2}}):
         assert best_case_warning(ControllerChoice(**section), x500) is None
 
