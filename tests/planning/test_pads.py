@@ -99,7 +99,8 @@ def test_a_flock_that_never_leaves_its_pads_has_a_plan():
 def test_the_low_rows_of_an_upright_formation_are_not_pads():
     wall = [[x, 8, z] for x in (0, 4) for z in (2, 6)]
     plan = show(starts=PADS | {"count": 4}, formations=[], targets=wall)
-    assert np.diff(plan.first_leg).tolist() == [2] * 4
+    before_the_last = plan.legs[plan.first_leg[1:] - 2, :2]
+    assert (before_the_last != plan.targets[:, :2]).any(axis=1).all()  # nobody comes straight down
 
 
 def test_the_refusal_of_tight_pads_gives_a_setting_that_works():

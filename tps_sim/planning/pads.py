@@ -6,6 +6,7 @@ the clearance in the air holds from the pad up, and a drone that lags or strays 
 of `near_ground.height` as its margin. A landing is a take-off backwards.
 """
 
+import heapq
 from typing import NamedTuple
 
 import numpy as np
@@ -138,13 +139,8 @@ def _highest_layer(site: Site) -> float:
 
 
 def _stack(pads: Floats, flying: Floats, floor: float, site: Site) -> Floats:
-    """The height of each pad's layer, the lowest without a neighbour; its own if out of reach."""
-    neighbours = KDTree(pads[:, :2]).query_ball_point(pads[:, :2], site.clearance * (1 + 1e-6))
-    layers = np.full(len(pads), -1)
-    rows = np.round(pads[:, 1] / site.ground_clearance)
-    for pad in np.lexsort([pads[:, 0], rows]).tolist():  # row by row, which packs them tightly
-        taken = set(layers[neighbours[pad]].tolist())
-        layers[pad] = min(set(range(len(taken) + 1)) - taken)
+    """The height of each pad's layer; or its own, if it cannot climb that far."""
+    layers = _layer_numbers(pads[:, :2], site.clearance * (1 + 1e-6))
     tops = pads.copy()
     tops[:, 2] = floor + layers * LAYER_GAP * site.clearance * site.safety.vertical_stretch
     reached = (
@@ -153,6 +149,27 @@ def _stack(pads: Floats, flying: Floats, floor: float, site: Site) -> Floats:
         & (site.nearest_obstacles(pads, tops)[1] < 0)
     )
     return np.where(reached, tops[:, 2], pads[:, 2])
+
+
+def _layer_numbers(pads: Floats, reach: float) -> Ints:
+    """Few layers, with no two pads within reach in the same: Brélaz's colouring, DSatur.
+
+    The pad with the most layers ruled out chooses next, from the middle of the field outwards.
+    """
+    neighbours = KDTree(pads).query_ball_point(pads, reach)
+    remote = np.linalg.norm(pads - pads.mean(axis=0) - reach / 30, axis=1).tolist()  # with no ties
+    layers, ruled_out = [-1] * len(pads), [set[int]() for _ in pads]
+    queue = sorted((0, remote[pad], pad) for pad in range(len(pads)))
+    while queue:
+        *_, pad = heapq.heappop(queue)
+        if layers[pad] >= 0:
+            continue
+        layer = layers[pad] = min(set(range(len(ruled_out[pad]) + 1)) - ruled_out[pad])
+        for other in neighbours[pad]:
+            if layers[other] < 0 and layer not in ruled_out[other]:
+                ruled_out[other].add(layer)
+                heapq.heappush(queue, (-len(ruled_out[other]), remote[other], other))
+    return np.array(layers)
 
 
 def _headroom(pads: Floats, flying: Floats, site: Site) -> Floats:
