@@ -12,9 +12,9 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from common import best_of, released, report
+from common import best_of, released, report, timed
 
-# All is processor time, the flight's own figure too, so that other work matters less.
+# Processor time for the flight's own figure too, so that other work on the machine matters less.
 RUN = "import time; time.perf_counter = time.process_time; from tps_sim.cli import main; main()"
 # The same calls in both versions: a sweep of one factor, less what a shorter one takes.
 TRIAL = """
@@ -45,15 +45,15 @@ def python(environment: dict[str, str], folder: str, *arguments: str) -> tuple[f
     return processor_seconds() - began, done.stdout.decode()
 
 
-def run(environment: dict[str, str], folder: str) -> tuple[float, float]:
-    """The whole of `run paper-30`, and its flight."""
-    seconds, _ = python(environment, folder, "-c", RUN, "run", "paper-30", "--out", "run")
-    return seconds, json.loads(Path(folder, "run/summary.json").read_text())["flight_seconds"]
+def first_run(environment: dict[str, str], folder: str) -> float:
+    """Wall time, as two processes may compile at once."""
+    command = "-m", "tps_sim", "run", "paper-30", "--out", "run"
+    return timed(lambda: python(environment, folder, *command))
 
 
 def outside_the_flight(environment: dict[str, str], folder: str) -> float:
-    whole, flight = run(environment, folder)
-    return whole - flight
+    seconds, _ = python(environment, folder, "-c", RUN, "run", "paper-30", "--out", "run")
+    return seconds - json.loads(Path(folder, "run/summary.json").read_text())["flight_seconds"]
 
 
 def trial(environment: dict[str, str], folder: str) -> float:
@@ -69,7 +69,7 @@ def compare(what: str, cost: dict[str, float], unit: str, most: float) -> None:
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
 with released() as old, tempfile.TemporaryDirectory() as here:
     versions = {"0.1.0": old, "now": os.environ | {"TPS_SIM_CACHE": f"{here}/cache"}}
-    compare("A first run", {name: run(env, here)[0] for name, env in versions.items()}, "s", 0.5)
+    compare("A first run", {name: first_run(env, here) for name, env in versions.items()}, "s", 0.5)
     warm = {name: partial(outside_the_flight, env, here) for name, env in versions.items()}
     compare("A warm run, outside the flight", best_of(3, warm), "s", 0.5)
     trials = {name: partial(trial, env, here) for name, env in versions.items()}

@@ -107,7 +107,7 @@ def run(
 ) -> None:
     """Plan a scenario or read a show, fly it, and report the real separations."""
     import tps_sim
-    from tps_sim.flight.setup import as_flown
+    from tps_sim.flight.ahead import compiling_ahead
     from tps_sim.formats import stored
     from tps_sim.formats.atomic import atomic_files
     from tps_sim.reports.run_page import write_run_report
@@ -133,12 +133,12 @@ def run(
         )
     with working():
         loaded = tps_sim.load_scenario(source, overrides=overrides)
-        as_flown(loaded, engine.value)  # refuse before planning
         folder = _run_folder(out, loaded.name)
-        with progress_bar("Reading the show" if loaded.show else "Planning"):
-            planned = tps_sim.load_show(loaded) if loaded.show else tps_sim.plan(loaded)
-        with progress_bar("Flying") as progress:
-            result = tps_sim.fly(loaded, planned, engine.value, gui=gui, progress=progress)
+        with compiling_ahead(loaded, engine.value):  # it refuses what the engine cannot model
+            with progress_bar("Reading the show" if loaded.show else "Planning"):
+                planned = tps_sim.load_show(loaded) if loaded.show else tps_sim.plan(loaded)
+            with progress_bar("Flying") as progress:
+                result = tps_sim.fly(loaded, planned, engine.value, gui=gui, progress=progress)
         with progress_bar("Writing the report"), atomic_files(folder, stored.RUN_FILES) as scratch:
             stored.write_run(result, scratch)
             write_run_report(result, scratch)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.common.arrays import Bools, Floats, Ints, Reference
+from tps_sim.flight.cursor import ACCELERATION, DRONE, POSITION, VELOCITY, follow, make_cursor
 from tps_sim.flight.ground import ON_GROUND, PAD_REACH, STILL, Ground
-from tps_sim.kernels.columns import columns
 from tps_sim.kernels.jit import inlined, kernel
 from tps_sim.kernels.vectors import ZERO, Vec, load, norm2, rows, store, sub
-from tps_sim.model.trajectories import Curves, later_piece, reference_of
+from tps_sim.model.trajectories import Curves
 from tps_sim.monitoring.samples import GROUND, PLANNED
 
 TOUCHDOWN = 0.005  # m; this low, a drone whose plan is on the ground cuts its motors
@@ -24,18 +24,17 @@ class Guidance(NamedTuple):
     """The trajectories' arrays, and what follows from them at one moment.
 
     Attributes:
-        drones: (n,), which drone of the curves and the pads each row is.
-        pieces: (n, 2), the piece that each drone is in by its own clock, and by the true one.
-        lateness: (n,), each clock's offset.
-        setpoint: What the controllers get.
+        own: A cursor by each drone's own clock.
+        true: One by the true clock. Without `jittered` it is the same table.
+        setpoint: What the controllers get: a view of `own`.
         resting: (n,), on the ground with the motors off.
     """
 
     curves: Curves
     ground: Ground
-    drones: Ints
-    pieces: Ints
-    lateness: Floats
+    own: Floats
+    true: Floats
+    jittered: bool
     setpoint: Reference
     resting: Bools
     lead: float
@@ -44,16 +43,15 @@ class Guidance(NamedTuple):
 def make_guidance(
     curves: Curves, ground: Ground, drones: Ints, lateness: Floats, follows_velocity: bool
 ) -> Guidance:
-    n = len(drones)
-    setpoint = columns(np.zeros((n, 9)))
+    own, jittered = make_cursor(curves, drones, lateness), bool(np.count_nonzero(lateness))
     return Guidance(
         curves,
         ground,
-        drones,
-        curves.first_piece[drones].repeat(2).reshape(n, 2),
-        lateness,
-        Reference(setpoint[:, :3], setpoint[:, 3:6], setpoint[:, 6:]),
-        np.zeros(n, bool),
+        own,
+        make_cursor(curves, drones, 0.0) if jittered else own,
+        jittered,
+        Reference(*(own[:, first : first + 3] for first in (POSITION, VELOCITY, ACCELERATION))),
+        np.zeros(len(drones), bool),
         LEAD if follows_velocity else LEAD_ALONE,
     )
 
@@ -73,35 +71,27 @@ def guide(
 
     Column 2 of `state` is the true z. `ground` is the engine's, and is kept up to date here.
     """
+    own = g.own
+    follow(g.curves, own, t, begin, end)
+    if g.jittered:
+        follow(g.curves, g.true, t, begin, end)
     for i in rows(begin, end):
-        drone, late = max(g.drones[i], 0), g.lateness[i]
-        g.pieces[i, 0] = later_piece(g.curves, drone, g.pieces[i, 0], t - late)
-        position, velocity, acceleration = reference_of(g.curves, drone, g.pieces[i, 0], t - late)
-        planned = position
-        if late:
-            g.pieces[i, 1] = later_piece(g.curves, drone, g.pieces[i, 1], t)
-            planned = reference_of(g.curves, drone, g.pieces[i, 1], t)[0]
         if len(g.ground.pads):
-            ground[i] = _ground_under(g.ground, drone, position)
-        parked = position[2] - ground[i] <= ON_GROUND and _at_rest(velocity, acceleration)
+            ground[i] = _ground_under(g.ground, int(own[i, DRONE]), load(own, i, POSITION))
+        store(sample, i, PLANNED, load(g.true, i, POSITION))
+        sample[i, GROUND] = ground[i]
+        parked = own[i, POSITION + 2] - ground[i] <= ON_GROUND and _at_rest(own, i)
         g.resting[i] = parked and (g.resting[i] or state[i, 2] - ground[i] < TOUCHDOWN)
         if parked:
-            z, sink = (ground[i], 0.0) if g.resting[i] else (observation[i, 2] - g.lead, SINK_SPEED)
-            position, velocity, acceleration = (
-                (position[0], position[1], z),
-                (0.0, 0.0, -sink),
-                ZERO,
-            )
-        store(g.setpoint.position, i, 0, position)
-        store(g.setpoint.velocity, i, 0, velocity)
-        store(g.setpoint.acceleration, i, 0, acceleration)
-        store(sample, i, PLANNED, planned)
-        sample[i, GROUND] = ground[i]
+            own[i, POSITION + 2] = ground[i] if g.resting[i] else observation[i, 2] - g.lead
+            store(own, i, VELOCITY, (0.0, 0.0, 0.0 if g.resting[i] else -SINK_SPEED))
+            store(own, i, ACCELERATION, ZERO)
 
 
 @inlined
-def _at_rest(velocity: Vec, acceleration: Vec) -> bool:
-    return norm2(velocity) < STILL**2 and norm2(acceleration) < UNHURRIED**2
+def _at_rest(cursor: Floats, i: int) -> bool:
+    still = norm2(load(cursor, i, VELOCITY)) < STILL**2
+    return still and norm2(load(cursor, i, ACCELERATION)) < UNHURRIED**2
 
 
 @inlined

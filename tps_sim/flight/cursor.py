@@ -1,0 +1,62 @@
+"""Trajectories followed forward in time, for several drones at once.
+
+A cursor is a table with a row a drone. It holds a copy of the piece that the drone is in, laid out
+for `lanes`, and the reference at the last time asked for.
+"""
+
+import math
+
+import numpy as np
+
+from tps_sim.common.arrays import Floats, Ints
+from tps_sim.kernels.columns import columns
+from tps_sim.kernels.jit import inlined, kernel
+from tps_sim.kernels.lanes import abreast
+from tps_sim.kernels.vectors import ZERO, advance, load, rows, scale, store
+from tps_sim.model.trajectories import Curves, coefficient, later_piece
+
+# DRONE and PIECE are indices into the curves. The piece's coefficients follow from COEFFICIENTS on.
+POSITION, VELOCITY, ACCELERATION = 0, 3, 6
+LATENESS, DRONE, PIECE, BEGINS, ENDS, COEFFICIENTS = range(9, 15)
+
+
+def make_cursor(curves: Curves, drones: Ints, lateness: Floats | float) -> Floats:
+    """For these drones of the curves, whose clocks are so many seconds late."""
+    table = np.zeros((len(drones), COEFFICIENTS + 3 * curves.coefficients.shape[1]))
+    table[:, LATENESS], table[:, DRONE] = lateness, drones
+    table[:, PIECE], table[:, ENDS] = curves.first_piece[drones], -np.inf
+    return columns(table)
+
+
+@kernel
+def follow(curves: Curves, cursor: Floats, t: float, begin: int, end: int) -> None:
+    """Bring rows `begin` to `end` up to time t."""
+    for i in rows(begin, end):
+        if t - cursor[i, LATENESS] >= cursor[i, ENDS]:
+            _take_next_piece(curves, cursor, i, t - cursor[i, LATENESS])
+    degree = curves.coefficients.shape[1] - 1
+    for row in abreast(begin, end):
+        elapsed = t - cursor[row, LATENESS] - cursor[row, BEGINS]
+        position = load(cursor, row, COEFFICIENTS + 3 * degree)
+        velocity = half_acceleration = ZERO
+        for power in range(degree - 1, -1, -1):  # Horner's rule, with two derivatives
+            half_acceleration = advance(velocity, half_acceleration, elapsed)
+            velocity = advance(position, velocity, elapsed)
+            position = advance(load(cursor, row, COEFFICIENTS + 3 * power), position, elapsed)
+        store(cursor, row, POSITION, position)
+        store(cursor, row, VELOCITY, velocity)
+        store(cursor, row, ACCELERATION, scale(half_acceleration, 2.0))
+
+
+@inlined
+def _take_next_piece(curves: Curves, cursor: Floats, i: int, t: float) -> None:
+    """Before its first piece and in its last, a drone holds its place."""
+    drone = int(cursor[i, DRONE])
+    piece = later_piece(curves, drone, int(cursor[i, PIECE]), t)
+    waits, is_last = t < curves.begins[piece], piece + 1 == curves.first_piece[drone + 1]
+    cursor[i, PIECE], cursor[i, BEGINS] = piece, curves.begins[piece]
+    cursor[i, ENDS] = math.inf if is_last else curves.begins[piece if waits else piece + 1]
+    for power in range(curves.coefficients.shape[1]):
+        held = power > 0 and (waits or is_last)
+        value = ZERO if held else coefficient(curves.coefficients, piece, power)
+        store(cursor, i, COEFFICIENTS + 3 * power, value)
