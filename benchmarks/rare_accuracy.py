@@ -55,7 +55,8 @@ def crossing(chance: float, seed: int = 0, **more: Any) -> Row:
         "targets": [[1.3, 0, 1], [0, 1.3, 1]],
         "limits": {"v_max": SPEED, "a_max": 1.5},
         "safety": {"r_col": R_COL},
-        **{"vehicle": "hummingbird", "controller": "pid", "seed": seed},
+        "vehicle": {"preset": "hummingbird", "arm": 0.1, "rotor_radius": 0.04},  # under R_col wide
+        **{"controller": "pid", "seed": seed},
         "world": {"start_jitter": JITTER, "downwash": False},
     }
     return rare(scenario, 1 + norm.isf(chance) * SPEED * JITTER / R_COL, chance, **more)

@@ -208,6 +208,7 @@ def test_values_stay_text_in_the_spreadsheet():
         (["--sf", "1:9:1e-9"], "limit"),
         (["--trials", 0], "at least one trial"),
         (["--risk", 1], "0.01 for 1 %"),
+        (["--risk", 1e-6], "--method rare"),
         (["--vary", "world.wind.sped=1,2"], "did you mean 'speed'"),
         (["--vary", "world.latency=0,0"], "all different"),
         (["--vary", "world.seed=1,2"], "cannot be varied"),
@@ -219,3 +220,87 @@ def test_bad_sweeps_are_refused_before_anything_is_written(cli, arguments, cause
     assert outcome.code == 2
     assert cause in outcome.err
     assert not Path("runs").exists()
+
+
+def test_a_breach_fails_a_trial_and_is_named():
+    stacked = {
+        "starts": [[0, 0, 1], [0.05, 0, 1.64]],
+        "targets": "starts",
+        "vehicle": "crazyflie",
+        "safety": {"r_col": 0.2, "vertical_stretch": 3},
+        "world": {"positioning": "uwb"},
+    }
+    result = tps_sim.sweep(stacked, [1.05], risk=0.2)
+    (row,) = result.summary.rows
+    assert result.summary.recommended_safety_factor is None
+    assert row.failures_by_kind == {"stretch": row.failures}
+    assert f"{row.failures} entered the stretched R_col" in result.summary.conclusion
+
+
+def test_the_confidence_is_of_the_accepted_risk_and_no_controller_is_a_best_case(monkeypatch):
+    monkeypatch.setattr(runner, "RECHECKS", 0)
+    unnamed, named = (
+        tps_sim.sweep("head-on", [3], 20, risk=0.5, overrides={"world.positioning": "mocap"} | more)
+        for more in ({}, {"controller": "pid"})
+    )
+    assert "is under the accepted risk of 50 %" in named.summary.conclusion
+    assert "at most" not in named.summary.conclusion
+    assert "best case" in unnamed.summary.conclusion
+    assert "best case" not in str(named.summary)
+
+
+def test_a_sweep_is_not_resumed_after_the_code_has_changed(monkeypatch):
+    small(1, out="s")
+    before = {path: path.read_bytes() for path in Path("s").iterdir()}
+    monkeypatch.setattr("tps_sim.sweeps.study.code_identity", lambda: "other physics")
+    with pytest.raises(InputError, match="physics or verdict"):
+        small(1, out="s")
+    assert {path: path.read_bytes() for path in Path("s").iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("key", "name", "content"),
+    [
+        ("profile", "p.yaml", "world: {{latency: 0.0{}}}"),
+        ("controller.parameters", "p.params", "1\t1\tMPC_XY_P\t0.{}\t9\n"),
+        ("obstacles", "w.csv", "9,9,{},1,1,1\n"),
+    ],
+)
+def test_a_sweep_is_not_resumed_after_a_file_has_changed(key, name, content, monkeypatch):
+    monkeypatch.setattr("tps_sim.facade.sweeping._report", lambda *_: None)
+
+    def sweep(digit):
+        Path(name).write_text(content.format(digit))
+        overrides = {"controller.name": "px4", key: name}
+        return tps_sim.sweep("head-on", [2], 1, overrides=overrides, out="s").trials
+
+    assert sweep(5) == sweep(5)
+    with pytest.raises(InputError, match=r"other settings \(scenario\)"):
+        sweep(6)
+
+
+def test_a_long_sweep_says_so_before_it_starts(monkeypatch, caplog):
+    monkeypatch.setattr("tps_sim.sweeps.exact.LONG", 10)
+
+    def stop(done, _):
+        if done > 3:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        small(100_000, jobs=1, progress=stop)
+    assert "This sweep will take about" in caplog.text
+    assert "--method rare" in caplog.text
+
+
+def test_a_scheduler_without_tps_sim_is_bad_input():
+    without = (
+        "import sys, time; sys.modules['tps_sim'] = None; from distributed import LocalCluster;"
+        "cluster = LocalCluster(n_workers=0, host='127.0.0.1', dashboard_address='127.0.0.1:0');"
+        "print(cluster.scheduler_address, flush=True); time.sleep(100)"
+    )
+    with subprocess.Popen([sys.executable, "-c", without], stdout=subprocess.PIPE) as process:
+        try:
+            with pytest.raises(InputError, match=r"the scheduler at \S+ needs the same tps-sim"):
+                small(scheduler=process.stdout.readline().decode().strip())
+        finally:
+            process.kill()

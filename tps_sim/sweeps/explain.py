@@ -69,12 +69,12 @@ def explain_run(folder: Path, engine: Engine | None = None, jobs: int | None = N
         elif cures:
             advice = blame.one_to_blame(cures, flown, case.show)
         elif calm.verdict == "safe":
-            enough = (
-                ranked[:count]
-                for count in range(2, len(ranked))
-                if fly_without([ranked[:count]])[0].verdict == "safe"
-            )
-            advice = blame.several_to_blame(next(enough, ranked), flown, case.show)
+            needed = ranked
+            for name in reversed(ranked):  # let each back in, if the flight stays safe with it
+                fewer = [other for other in needed if other != name]
+                if len(fewer) > 1 and fly_without([fewer])[0].verdict == "safe":
+                    needed = fewer
+            advice = blame.several_to_blame(needed, flown, case.show)
         else:
             advice = blame.none_to_blame(case, calm)
     return Explanation(

@@ -13,6 +13,7 @@ from tps_sim.sweeps.rare.parts import Casting
 from tps_sim.sweeps.rare.search import FEWEST_ROOTS, SCOUT, Found, Search
 from tps_sim.sweeps.rare.survey import Survey, Surveyed, survey_trials
 from tps_sim.sweeps.rare.tasks import Tasks
+from tps_sim.sweeps.rare.weakest import weakest_build_doubt
 from tps_sim.sweeps.results import Row, Trial
 from tps_sim.sweeps.statistics import counted_row, upper_bound
 from tps_sim.sweeps.study import Study
@@ -84,6 +85,8 @@ def _row(survey: Survey, tasks: Tasks, plain: list[Surveyed], risk: float) -> Ro
             search.check(risk)
     found = {way: search.found(*chances[way]) for way, search in searches.items()}
     doubts = [doubt for each in found.values() for doubt in each.doubts]
+    if bound < risk and (doubt := weakest_build_doubt(survey.case, risk)):
+        doubts.append(doubt)
     if row.failures and bdtrc(row.failures - 1, row.trials, min(bound, 1)) < 0.01:
         doubts.append(f"{row.failures} of the plain trials failed, more than the searches explain")
     tails = [each.tail for each in found.values() if each.descent]

@@ -8,7 +8,15 @@ import numpy as np
 
 from tps_sim.sweeps.conclusions import chance_text, kinds_text
 from tps_sim.sweeps.rare.parts import Casting, Scene, score_again, take_walks
-from tps_sim.sweeps.rare.splitting import MOVES, Descent, Level, Sample, Walk, descend
+from tps_sim.sweeps.rare.splitting import (
+    MOST_EXTRA_WALKS,
+    MOVES,
+    Descent,
+    Level,
+    Sample,
+    Walk,
+    descend,
+)
 from tps_sim.sweeps.rare.survey import Confirmed, Survey, Surveyed, confirm
 from tps_sim.sweeps.rare.tasks import Tasks
 from tps_sim.sweeps.results import Tail
@@ -171,7 +179,10 @@ def _first_level(plain: Sequence[Surveyed], way: str) -> Level:
     ]
     lowest = sorted(min(score for _, score in each.low[way]) for each in plain if each.low[way])
     threshold = max(lowest[: max(FEWEST_ROOTS, len(plain) // 5)], default=1.0)
-    return Level(1.0, len(samples) / len(plain), samples).below(max(threshold, 0.0))
+    first = Level(1.0, len(samples) / len(plain), samples).below(max(threshold, 0.0))
+    if len(first.samples) > (most := max(MOST_EXTRA_WALKS, len(plain) // 4)):
+        return first.below(max(first.worst(most / len(first.samples)).threshold, 0.0))
+    return first
 
 
 def _spread(samples: list[Sample], count: int) -> list[Sample]:

@@ -16,7 +16,9 @@ from scipy.special import gammaincinv
 from tps_sim.envs.noise import Redraws
 from tps_sim.sweeps.statistics import CONFIDENCE
 
-MOVES = 10  # in a walk; so one sample in this many begins a walk of the next level
+LENGTH = 10  # samples in a walk; so one in this many begins a walk of the next level
+MOVES = LENGTH - 1
+MOST_EXTRA_WALKS = 150  # up to so many samples each begin a walk, however small the level
 FIRST_SHARE = 0.4  # of the random numbers that a move redraws
 BEST_ACCEPTANCE = 0.4  # of moves; the share is tuned toward it from level to level
 
@@ -66,8 +68,11 @@ class Walk(NamedTuple):
     moves: Redraws
 
     def follow(self, score_of: Callable[[Redraws], float]) -> list[Sample]:
-        """Where it is after each move."""
-        here, places = self.start, []
+        """Its start, and where it is after each move.
+
+        With the start among them, a sample that has found a worse way to fail is never lost.
+        """
+        here, places = self.start, [self.start]
         for move in self.moves:
             redraws = (*here.redraws, move)
             if (score := score_of(redraws)) <= self.threshold:
@@ -80,7 +85,6 @@ class Descent(NamedTuple):
     """The levels of one search. The last is where it stopped: at the failures, if it got there."""
 
     levels: list[Level]
-    flights: int
 
     @property
     def deepest(self) -> Level:
@@ -94,7 +98,7 @@ class Descent(NamedTuple):
         """Ever worse sets of samples: `steps` in each tenfold fall of the rate."""
         for level in self.levels[:-1]:
             for step in range(steps):
-                if (part := level.worst(MOVES ** (-step / steps))).rate > self.deepest.rate:
+                if (part := level.worst(LENGTH ** (-step / steps))).rate > self.deepest.rate:
                     yield part
         yield self.deepest
 
@@ -104,12 +108,13 @@ Walker = Callable[[list[Walk]], Sequence[Sequence[float]]]  # the score of each 
 
 def descend(first: Level, size: int, floor: float, walker: Walker, seed: Sequence[int]) -> Descent:
     """Go down from `first`, with `size` samples a level, to the failures or to the rate `floor`."""
-    rng, share, flights = np.random.default_rng(seed), FIRST_SHARE, 0
+    rng, share = np.random.default_rng(seed), FIRST_SHARE
     levels, starts = [], first
     while starts.threshold > 0 and starts.rate > floor:
+        count = max(size // LENGTH, min(len(starts.samples), MOST_EXTRA_WALKS))
         walks = [
             Walk(start, starts.threshold, _moves(rng, share))
-            for start in _evenly(starts.samples, size // MOVES, rng)
+            for start in _evenly(starts.samples, count, rng)
         ]
         scores = walker(walks)
         samples = [
@@ -117,14 +122,14 @@ def descend(first: Level, size: int, floor: float, walker: Walker, seed: Sequenc
             for walk, scored in zip(walks, scores, strict=True)
             for sample in _followed(walk, scored)
         ]
-        level, flights = starts._replace(samples=samples), flights + len(samples)
+        level = starts._replace(samples=samples)
         levels.append(level)
-        starts = level.below(max(0.0, level.worst(1 / MOVES).threshold))
+        starts = level.below(max(0.0, level.worst(1 / LENGTH).threshold))
         if starts.rate > 0.7 * level.rate:  # nearly all are tied: nothing leads further down
             break
         accepted = float(np.mean(np.less_equal(scores, level.threshold)))
         share = min(1.0, 0.8 * share * math.exp(2 * (accepted - BEST_ACCEPTANCE)))
-    return Descent([*levels, starts], flights)
+    return Descent([*levels, starts])
 
 
 def _followed(walk: Walk, scores: Sequence[float]) -> list[Sample]:

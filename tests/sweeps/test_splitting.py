@@ -1,0 +1,83 @@
+"""The search, on scores whose chances are known; and the redraws that it moves by."""
+
+import math
+import random
+
+import numpy as np
+import pytest
+from scipy.stats import kstest, norm
+
+from tps_sim.envs.noise import BUILD, GUSTS, Draws, Part, mix, tick_key, tick_normals
+from tps_sim.sweeps.rare.splitting import Level, Sample, descend
+
+REDRAWS = ((11, 0.3), (12, 0.2))
+
+
+def search(score_of, seed, floor=1e-9, trials=150, size=500):
+    """`score_of` takes one standard normal number."""
+    rng = random.Random(seed)
+    numbers = {(root, ()): rng.gauss() for root in range(trials)}
+
+    def walk_scores(walk):
+        root, scores = walk.start.root, []
+
+        def scored(redraws):
+            kept = 1 - redraws[-1][1]
+            z = kept * numbers[root, redraws[:-1]] + math.sqrt(1 - kept**2) * rng.gauss()
+            numbers[root, redraws] = z
+            scores.append(score_of(z))
+            return scores[-1]
+
+        walk.follow(scored)
+        return scores
+
+    plain = [Sample(root, 0, (), score_of(z)) for (root, _), z in numbers.items()]
+    first = Level(math.inf, 1.0, plain).worst(0.2)
+    return descend(first, size, floor, lambda walks: list(map(walk_scores, walks)), [seed])
+
+
+def test_estimates_centre_on_the_truth_and_nine_bounds_in_ten_cover_it():
+    edge = norm.isf(1e-5)
+    found = [search(lambda z: 1 - z / edge, seed) for seed in range(60)]
+    assert np.mean([each.failures.rate for each in found]) == pytest.approx(1e-5, rel=0.4)
+    bounds = np.array([each.deepest.rate_bound for each in found])
+    assert np.mean(bounds >= 1e-5) >= 0.9
+    assert np.median(bounds) < 3e-5
+
+
+def test_a_search_stops_at_its_floor_with_a_bound_and_no_failure():
+    found = search(lambda z: 1 - z / 10, 0, floor=1e-5)
+    assert not found.failures.samples
+    assert 1e-7 < found.deepest.rate <= 1e-5
+
+
+def test_a_margin_that_cannot_be_lessened_ends_the_search_with_a_high_bound():
+    found = search(lambda z: 1 - min(z, 2.5) / 5, 0)
+    assert len(found.levels) <= 4
+    assert found.deepest.rate_bound > norm.sf(2.5) / 2
+
+
+def drawn(draws, tick):
+    noise = draws.noise(GUSTS)
+    return tick_normals(noise, tick == 0, mix(tick_key(noise, tick), 16), 0)[0]
+
+
+@pytest.mark.parametrize(
+    ("number", "correlation"),
+    [
+        (lambda draws: draws.fixed(BUILD)[0], 0.7 * 0.8),
+        (lambda draws: drawn(draws, 5), 0.7 * 0.8),
+        (lambda draws: drawn(draws, 0), (0.7 * 0.8) ** 2),  # it is both replaced and blended
+    ],
+)
+def test_redrawn_numbers_are_still_standard_normal_and_near_the_old(number, correlation):
+    old, new = np.transpose(
+        [[number(Draws(seed, 1, redraws)) for redraws in ((), REDRAWS)] for seed in range(2000)]
+    )
+    assert kstest(new, "norm").pvalue > 0.01
+    assert np.corrcoef(old, new)[0, 1] == pytest.approx(correlation, abs=0.06)
+
+
+def test_a_part_has_the_numbers_that_its_drones_have_in_the_flock():
+    part = Draws(7, 2, REDRAWS, Part(np.array([4, 1]), 6))
+    assert (part.fixed(BUILD, 2) == Draws(7, 6, REDRAWS).fixed(BUILD, 2)[[4, 1]]).all()
