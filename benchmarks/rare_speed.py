@@ -27,7 +27,7 @@ FORMATIONS = {
     ],
     "targets": "starts",
     "assignment": "optimal",
-    "limits": {"v_max": 4, "a_max": 1.5, "climb_max": 2, "descent_max": 2},
+    "limits": {"v_max": 4, "a_max": 1.5, "climb_max": 2, "descent_max": 1.2},
     "safety": {"r_col": 1, "safety_factor": 2.5},
 }
 WORLD = {

@@ -97,18 +97,19 @@ def test_a_close_steady_pair_does_not_hide_a_far_one_that_varies():
     assert 0.3 < steady.separation_at_risk <= 0.31
 
 
-def hovering(most_speed, **world):
+def far_apart(most_speed, **world):
     """Two drones that are too far apart for their separation to say anything of a loss."""
     return {
         "starts": [[0, 0, 0.7], [20, 0, 0.7]],
-        "targets": "starts",
+        "targets": [[0, 2, 0.7], [20, 2, 0.7]],
+        "limits": {"v_max": 1, "a_max": 1},
         "vehicle": {"preset": "hummingbird", "max_rotor_speed": most_speed},
         "world": world | {"positioning": "rtk"},
     }
 
 
 def test_a_rare_drone_that_is_too_heavy_for_its_motors_stops_the_recommendation():
-    summary = rare(hovering(535, mass_spread=0.05, thrust_spread=0.05), [1.5], risk=1e-6)
+    summary = rare(far_apart(535, mass_spread=0.05, thrust_spread=0.05), [1.5], risk=1e-6)
     (row,) = summary.rows
     assert (row.failures, summary.recommended_safety_factor) == (0, None)
     assert any("as heavy and weak" in doubt for doubt in row.doubts)
@@ -117,7 +118,7 @@ def test_a_rare_drone_that_is_too_heavy_for_its_motors_stops_the_recommendation(
 
 def test_a_rare_push_into_the_ground_stops_the_recommendation():
     push = {"acceleration": 0.1, "vertical_ratio": 19, "time": 3}
-    summary = rare(hovering(600, unmodelled_force=push), [1.5], risk=1e-6)
+    summary = rare(far_apart(600, unmodelled_force=push), [1.5], risk=1e-6)
     assert (summary.rows[0].failures, summary.recommended_safety_factor) == (0, None)
     assert "lost a drone, which it had not foreseen" in summary.conclusion
 

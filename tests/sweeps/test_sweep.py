@@ -262,7 +262,7 @@ def test_a_sweep_is_not_resumed_after_the_code_has_changed(monkeypatch):
     ("key", "name", "content"),
     [
         ("profile", "p.yaml", "world: {{latency: 0.0{}}}"),
-        ("controller.parameters", "p.params", "1\t1\tMPC_XY_P\t0.{}\t9\n"),
+        ("controller.file", "p.params", "1\t1\tMPC_XY_P\t0.{}\t9\n"),
         ("obstacles", "w.csv", "9,9,{},1,1,1\n"),
     ],
 )
