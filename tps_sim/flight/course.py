@@ -30,7 +30,7 @@ DRAWN_ANEW = ("world", "seed", "redraws")  # all else of a scenario and its worl
 
 class Course:
     def __init__(self, scenario: Scenario, show: Show) -> None:
-        self._scenario, self.settings = scenario, _settings_of(scenario)
+        self.scenario, self.settings = scenario, _settings_of(scenario)
         self.criteria = criteria_for(scenario, show)
         self.broken_limits = broken_limits(scenario.limits, show)
         self.ground = ground_of(show)
@@ -54,7 +54,7 @@ class Course:
 
     @cached_property
     def _controller_of_one(self) -> tuple[Any, Floats]:
-        scenario = self._scenario
+        scenario = self.scenario
         dt = 1 / scenario.simulation.rate
         controller = make_controller(scenario.controller, scenario.vehicle, 1, dt)
         assert is_compiled(controller)
@@ -67,10 +67,9 @@ _courses: WeakKeyDictionary[Show, deque[Course]] = WeakKeyDictionary()
 
 def course_of(scenario: Scenario, show: Show) -> Course:
     """Settings are immutable, so the same objects are the same settings."""
-    settings = _settings_of(scenario)
-    known = _courses.setdefault(show, deque(maxlen=MOST_COURSES))
+    known = _courses.get(show) or _courses.setdefault(show, deque(maxlen=MOST_COURSES))
     for course in tuple(known):  # another thread may add one meanwhile
-        if all(map(is_, course.settings, settings)):
+        if course.scenario is scenario or all(map(is_, course.settings, _settings_of(scenario))):
             return course
     known.appendleft(course := Course(scenario, show))
     return course

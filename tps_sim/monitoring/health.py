@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tps_sim.common.arrays import Floats, Ints
+from tps_sim.common.arrays import Floats
 from tps_sim.kernels.jit import inlined, kernel
 from tps_sim.kernels.vectors import Vec, load, norm2, store, sub
 from tps_sim.model.state import POSITION, QUATERNION
 from tps_sim.monitoring.samples import FAR, GROUND, PLANNED, Samples
 
 # Columns of the record. WORST is the squared tracking error; DWELL, the seconds at the target.
-LAST, WORST, WORST_TIME, AIRBORNE, DWELL, MISHAP, MISHAP_TIME, COLUMNS = 0, 3, 4, 5, 6, 7, 8, 9
+# AWAITED is 1 while a drone is still flying but has not arrived.
+LAST = 0
+WORST, WORST_TIME, AIRBORNE, DWELL, AWAITED, MISHAP, MISHAP_TIME, COLUMNS = range(3, 11)
 NONE, DIVERGED, CRASHED = 0.0, 1.0, 2.0
 
 CRASH_SPEED = 2.0  # m/s
@@ -40,19 +42,9 @@ def make_health(
     count: int, targets: Floats | None, due: float, tolerance: float, span: float
 ) -> Health:
     record = np.zeros((count, COLUMNS))
-    record[:, LAST:WORST] = np.nan
+    record[:, LAST:WORST], record[:, AWAITED] = np.nan, targets is not None
     goals = np.empty((0, 3)) if targets is None else np.array(targets, float, order="C")
     return Health(record, goals, float(due), float(tolerance), float(span))
-
-
-def unarrived(health: Health) -> Ints:
-    """Indices of the drones that are still flying but have not arrived."""
-    record = health.record
-    if not len(health.targets):
-        return np.empty(0, int)
-    miss = ((record[:, LAST:WORST] - health.targets) ** 2).sum(axis=1)
-    there = (record[:, DWELL] >= DWELL_TIME) & (miss <= (WANDERED * health.tolerance) ** 2)
-    return (~there & (record[:, MISHAP] == NONE)).nonzero()[0]
 
 
 @kernel
@@ -69,13 +61,22 @@ def examine(h: Health, samples: Samples, since: float) -> None:
                 if error > record[i, WORST]:
                     record[i, WORST], record[i, WORST_TIME] = error, t
                 mishap = CRASHED if _hit_the_ground(h, drones, i, t - since) else NONE
-                if arriving and record[i, DWELL] < DWELL_TIME:
-                    near = norm2(sub(position, load(h.targets, i, 0))) <= h.tolerance**2
-                    record[i, DWELL] = record[i, DWELL] + (t - since) if near and t > since else 0.0
+                if arriving:
+                    _note_arrival(h, i, norm2(sub(position, load(h.targets, i, 0))), t - since)
             if mishap != NONE and record[i, MISHAP] == NONE:
-                record[i, MISHAP], record[i, MISHAP_TIME] = mishap, t
+                record[i, MISHAP], record[i, MISHAP_TIME], record[i, AWAITED] = mishap, t, 0.0
             store(record, i, LAST, position)
         since = t
+
+
+@inlined
+def _note_arrival(h: Health, i: int, squared_miss: float, dt: float) -> None:
+    record = h.record
+    if record[i, DWELL] < DWELL_TIME:
+        near = squared_miss <= h.tolerance**2
+        record[i, DWELL] = record[i, DWELL] + dt if near and dt > 0.0 else 0.0
+    there = record[i, DWELL] >= DWELL_TIME and squared_miss <= (WANDERED * h.tolerance) ** 2
+    record[i, AWAITED] = not there and record[i, MISHAP] == NONE
 
 
 @inlined

@@ -197,7 +197,7 @@ class Monitor:
 
     def unarrived(self) -> Ints:
         """The drones that are still flying, but have not arrived."""
-        return health.unarrived(self._health)
+        return self._health.record[:, health.AWAITED].nonzero()[0]
 
     def findings(self) -> Findings:
         """The verdict and its evidence, from the samples so far."""

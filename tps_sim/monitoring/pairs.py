@@ -52,7 +52,7 @@ class PairWatch:
             len(names), r_col, touch, watched, 1 / stretch
         )
         self._closest = [-1.0, -1.0, math.inf, math.nan]
-        self.latest = math.inf  # the least distance in the last samples
+        self.least = self.latest = math.inf  # the least distance so far, and in the last samples
 
     def observe(self, samples: Samples, column: int = POSITION) -> Floats:
         """Returns each step's closest pair, (k, 4): FIRST, SECOND, the squared LEAST, and WHEN."""
@@ -61,13 +61,8 @@ class PairWatch:
         closest = steps[steps[:, LEAST].argmin()].tolist()
         self.latest = math.sqrt(closest[LEAST])
         if closest[LEAST] < self._closest[LEAST]:
-            self._closest = closest
+            self._closest, self.least = closest, self.latest
         return steps
-
-    @property
-    def least(self) -> float:
-        """So far; infinite without a pair."""
-        return math.sqrt(self._closest[LEAST])
 
     def closest(self) -> Encounter | None:
         return self._encounter(self._closest) if self.least < math.inf else None
