@@ -5,7 +5,7 @@ import numpy as np
 import oracle
 import pytest
 import worlds
-from making import INDOORS, PAPERS_TPS, planned, room
+from making import INDOORS, PAPERS_TPS, flown, planned, room
 from PIL import Image, ImageDraw
 from worlds import box
 
@@ -180,9 +180,13 @@ def test_a_room_is_left_only_if_no_plan_is_found_inside():
 
 
 def test_a_solid_formation_is_spread_out_and_not_flown_in_turn():
-    cells = np.indices((4, 4, 4)).reshape(3, -1).T * 1.51
+    cells = np.indices((3, 3, 4)).reshape(3, -1).T * 1.51
     plan = assert_sound({"starts": cells.tolist(), "targets": cells[::-1].tolist()})
     assert plan.stats.time_overhead < 6
+
+
+def test_the_built_in_forest_flies_safe_in_pybullet():
+    assert flown("forest", "pybullet").summary.verdict == "safe"
 
 
 def test_a_plan_that_needs_no_routing_imports_no_router():

@@ -14,7 +14,6 @@ from tps_sim.planning.routing.search import Wish
 from tps_sim.planning.routing.timetable import Timetable
 from tps_sim.planning.routing.waypoints import Waypoints
 
-THRIFT = 0.3
 STUBBORN = 3  # times stuck, from which on a drone may let others go first
 
 
@@ -27,6 +26,8 @@ class Jam(NamedTuple):
 
 
 class Drafter:
+    """Routes the drones in a queue, and keeps account of where they jam."""
+
     def __init__(self, timetable: Timetable, waypoints: Waypoints, queue: list[int]) -> None:
         self._timetable, self._waypoints, self._queue = timetable, waypoints, deque(queue)
         self._rng, self._step = waypoints.rng, timetable.sidestep
@@ -54,7 +55,7 @@ class Drafter:
     def _route(self, drone: int) -> None:
         for extra in (0, 2):
             points, caution = self._waypoints.anew(drone, self._stuck[drone] + extra)
-            route, reached, _ = self._timetable.search(drone, points, Wish(THRIFT), caution)
+            route, reached, _ = self._timetable.search(drone, points, Wish(), caution)
             if route:
                 self._timetable[drone] = route
                 return
@@ -96,13 +97,13 @@ class Drafter:
     ) -> Route | None:
         search = self._timetable.search
         if refuge < 2:
-            return search(drone, points, Wish(THRIFT, release=wait), caution).route
+            return search(drone, points, Wish(release=wait), caution).route
         order = np.arange(len(points))
         order[[1, refuge]] = refuge, 1
-        if not (out := search(drone, points[order], Wish(THRIFT), caution).route):
+        if not (out := search(drone, points[order], Wish(), caution).route):
             return None
         order[[0, 1, refuge]] = refuge, 1, 0
-        wish = Wish(THRIFT, since=out.arrival, release=out.arrival + PAUSE + wait)
+        wish = Wish(since=out.arrival, release=out.arrival + PAUSE + wait)
         if not (back := search(drone, points[order], wish, caution).route):
             return None
         way, departs = (

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from tps_sim.common.arrays import Floats, Ints
@@ -23,7 +23,8 @@ from tps_sim.model.obstacles import (
 from tps_sim.planning.routing.space import Space
 
 FEWEST_SAMPLES, SAMPLES_A_SHAPE, MOST_SAMPLES = 3_000, 30, 20_000  # in the first round
-CAUTIONS = 1.0, 0.5, 0.1, 0.0  # one a round; each also has more samples, over a wider region
+# A round that leaves a drone without a way is followed by one with twice the samples.
+CAUTIONS, WIDENINGS = (1.0, 1.0, 0.3, 0.0), (1.0, 8.0, math.inf, math.inf)
 NEIGHBOURS = 7
 ELBOW_ROOM = 1.2  # margins from an obstacle, at which a node settles if there is room
 
@@ -56,20 +57,18 @@ class Roadmap:
     def ways(self, drones: Ints) -> tuple[dict[int, Floats], dict[int, Floats]]:
         """By drone: its way's points; or, if it has none, how near to its target it gets."""
         points, flock = np.vstack([self._ends, self.nodes]), len(self._ends) // 2
-        graph = self._graph(points)
-        region = connected_components(graph)[1]
-        ways, dead_ends = {}, {}
+        graph, ways, dead_ends = self._graph(points), {}, {}
         for drone in drones.tolist():
-            target = flock + drone
-            if region[drone] != region[target]:
-                reached = points[region == region[drone]]
-                gaps = np.linalg.norm(reached - points[target], axis=1)
+            costs, before = dijkstra(graph, indices=drone, return_predecessors=True)
+            way = [flock + drone]
+            if costs[way[0]] == math.inf:
+                reached = points[costs < math.inf]
+                gaps = np.linalg.norm(reached - points[way[0]], axis=1)
                 dead_ends[drone] = reached[np.argmin(gaps)]
                 continue
-            onward, way = dijkstra(graph, indices=target, return_predecessors=True)[1], [drone]
-            while way[-1] != target:
-                way.append(onward[way[-1]])
-            ways[drone] = points[way]
+            while way[-1] != drone:
+                way.append(before[way[-1]])
+            ways[drone] = points[way[::-1]]
         return ways, dead_ends
 
     def _graph(self, points: Floats) -> csr_array:
@@ -86,11 +85,13 @@ class Roadmap:
             among = among // 3 if among > NEIGHBOURS else 0
         first, second = np.divmod(np.unique(np.concatenate(keys)), len(points))
         clear = self._space.clear(points, first, second, self.caution)
-        first, second = first[clear], second[clear]
-        lengths = np.linalg.norm((points[first] - points[second]) / self._space.squash, axis=1)
-        costs = lengths + self._space.margin * (1.0 + 1e6 * (first < ends))
-        graph = csr_array((costs, (first, second)), shape=(len(points), len(points)))
-        return graph + graph.T
+        froms, tos = np.append(first[clear], second[clear]), np.append(second[clear], first[clear])
+        # No way leads through another drone's start or target.
+        allowed = (tos >= ends // 2) & ((froms < ends // 2) | (froms >= ends))
+        froms, tos = froms[allowed], tos[allowed]
+        lengths = np.linalg.norm((points[froms] - points[tos]) / self._space.squash, axis=1)
+        costs = lengths + self._space.margin  # a leg costs a stop, too
+        return csr_array((costs, (froms, tos)), shape=(len(points), len(points)))
 
     def _region(self, round_: int) -> tuple[Floats, Floats]:
         """Around the flock at first, and then around all that could be in its way."""
@@ -102,7 +103,7 @@ class Roadmap:
         if space.obstacles:
             low, high = corners(space.obstacles.shapes)
             things += [low - 4 * space.margin, high + 4 * space.margin]
-        pad *= 4**round_ if round_ < len(CAUTIONS) - 1 else math.inf
+        pad *= WIDENINGS[round_]
         low = np.maximum(np.vstack(things).min(axis=0), ends.min(axis=0) - pad)
         high = np.minimum(np.vstack(things).max(axis=0), ends.max(axis=0) + pad)
         box = [corner / space.squash for corner in space.waypoint_box(self.caution)]

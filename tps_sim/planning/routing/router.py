@@ -109,7 +109,7 @@ def _guide(
     alone = Timetable(straight_routes(way[:1], way[-1:], np.zeros(1)), conflicts.rules, space)
     points = waypoints.of(way)
     for _ in range(SMOOTHINGS):
-        found = alone.search(0, points, Wish(0.3), waypoints.caution).route
+        found = alone.search(0, points, Wish(), waypoints.caution).route
         assert found  # the way itself is among the points
         waypoints.guides[drone] = found.points
         points = waypoints.around(drone, found.points)

@@ -22,6 +22,7 @@ from tps_sim.planning.tps.geometry import Rules, path_between
 MOST_SPANS = 8  # at one point: the earliest ones, and the last
 ENOUGH_WORK, ENOUGH_A_MOVE = 500_000, 400  # after that, the first route that is found will do
 LAST_RESORT = 8  # times that work, after which the search gives up
+THRIFT = 0.3  # what a second in motion costs as a rule, beside a second's later arrival
 START, GOAL = 0, 1  # among the points, and among the spots
 
 # A spot's times: its span; the best way to it so far; the least cost of an untried leg to it; and
@@ -33,7 +34,7 @@ POINT, PARENT, UNTRIED = range(3)  # its links: the last two are spots
 class Wish(NamedTuple):
     """A route costs its arrival time, plus `thrift` times its seconds in motion."""
 
-    thrift: float
+    thrift: float = THRIFT
     deadline: float = math.inf
     most_cost: float = math.inf
     since: float = 0.0  # when the drone is at its start
@@ -117,7 +118,7 @@ def _list_spots(
         closes, spans, visitor = wish.since, 0, -1
         while closes < math.inf:
             opens, closes, before, after = _next_span(visits, count, closes)
-            visitor = max(before, -1) if point == GOAL else visitor
+            visitor = before if point == GOAL else visitor
             if point == START and not spans:
                 visitor = before if opens > wish.since else after
             if opens == math.inf or opens + remaining[point] > wish.deadline:

@@ -6,12 +6,12 @@ import numpy as np
 
 from tps_sim.common.arrays import Floats
 from tps_sim.planning.routing.routes import Route
-from tps_sim.planning.routing.search import Wish
+from tps_sim.planning.routing.search import THRIFT, Wish
 from tps_sim.planning.routing.timetable import Timetable
 from tps_sim.planning.routing.waypoints import Waypoints
 from tps_sim.planning.tps.ordering import GOOD_ENOUGH
 
-HASTY, THRIFTY, MISERLY = 0.02, 0.3, 20.0  # what a second in motion costs, beside one of lateness
+HASTY, MISERLY = 0.02, 20.0  # the thrift of the last drone to arrive, and of one with time to spare
 CRAWL = 2.0  # more drones get a detour only while the plan takes this many times the ideal
 LARGEST_GROUP = 5
 PATIENCE, PATIENCE_A_DRONE = 60, 10  # tries in a row that gain next to nothing
@@ -51,7 +51,7 @@ class _Shortener:
         for drone in np.argsort(timetable.arrivals, kind="stable").tolist():
             old = timetable[drone]
             if timetable.work < until and (len(old.departs) > 1 or old.departs[0] > 0):
-                wish = Wish(THRIFTY, timetable.arrivals.max(), old.arrival + THRIFTY * old.moving)
+                wish = Wish(THRIFT, timetable.arrivals.max(), old.arrival + THRIFT * old.moving)
                 self._adopt(drone, self._search(drone, old.points, wish, self._may_bend(old)))
 
     def hurry_the_last(self, until: int) -> None:
@@ -77,7 +77,7 @@ class _Shortener:
         for drone in np.argsort(timetable.arrivals, kind="stable").tolist():
             old = timetable[drone]
             if timetable.work < until and old.arrival > old.moving + 1e-3:
-                wish = Wish(THRIFTY, old.arrival)
+                wish = Wish(THRIFT, old.arrival)
                 self._adopt(drone, self._search(drone, old.points, wish, bend=False))
 
     def _hurry(self, drone: int) -> None:
@@ -104,7 +104,7 @@ class _Shortener:
             timetable.remove(drone, hold)
         for drone, (way, _, _, moving) in old.items():
             spare = max(deadline - moving, 0.0) if drone in dawdling and moving else 0.0
-            wish, route = Wish(THRIFTY, deadline, release=spare * self._rng.random()), None
+            wish, route = Wish(THRIFT, deadline, release=spare * self._rng.random()), None
             if not crawling and drone not in self._waypoints.guides:
                 route = self._search(drone, way[[0, -1]], wish, bend=False)
             if not route and detours and moving:

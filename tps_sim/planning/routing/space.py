@@ -25,6 +25,7 @@ class Space:
         high: The opposite corner.
         margin: What legs keep from obstacles, and waypoints from the sides where there is room.
         floor: No waypoint is lower.
+        closer_near_ground: Whether low pairs may be closer than the clearance.
     """
 
     def __init__(self, site: Site, airspaces: list[Airspace], floor: float) -> None:

@@ -14,10 +14,12 @@ SEARCH_WORK, DRONE_WORK, OBSTACLE_WORK = 60_000, 20, 40
 
 
 class Timetable:
-    """Attributes:
-    arrivals: (n,), 0 for a drone that has no route.
-    blame: (n,), how much each drone was in the way of the last search.
-    work: Of all the searches so far.
+    """Each drone's route, by its number, and the search for a new one among the others.
+
+    Attributes:
+        arrivals: (n,), 0 for a drone that has no route.
+        blame: (n,), how much each drone was in the way of the last search.
+        work: Of all the searches so far.
     """
 
     def __init__(self, routes: Routes, rules: Rules, space: Space) -> None:

@@ -28,10 +28,12 @@ PAIR_WORK, INTERVAL_WORK = 10, 400  # beside 1 for a glance at a move's extent
 
 
 class Traffic(NamedTuple):
-    """Attributes:
-    extents: A row a move: when it is, and the box that it keeps others out of.
-    moves: A row a move: its path, and whose it is.
-    blame: (n,). It grows for each drone that is found in the way.
+    """The moves near one drone's route.
+
+    Attributes:
+        extents: A row a move: when it is, and the box that it keeps others out of.
+        moves: A row a move: its path, and whose it is.
+        blame: (n,). It grows for each drone that is found in the way.
     """
 
     extents: Floats

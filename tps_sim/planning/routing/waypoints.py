@@ -15,9 +15,11 @@ NUDGES = 0.01, 1.5  # clearances: the least and the most by which a waypoint is 
 
 
 class Waypoints:
-    """Attributes:
-    guides: By drone, the points of its way past the obstacles, if its straight path is blocked.
-    caution: The share of the margin that is kept from the sides of the airspace.
+    """Draws points beside each drone's way, for `Timetable.search`.
+
+    Attributes:
+        guides: By drone, the points of its way past the obstacles, if its straight path is blocked.
+        caution: The share of the margin that is kept from the sides of the airspace.
     """
 
     def __init__(
@@ -40,7 +42,7 @@ class Waypoints:
     def around(self, drone: int, route: Floats) -> Floats:
         """For a better route than this one: points far from it, and some close to its waypoints."""
         guide, bends = self.guide(drone), route[1:-1]
-        count = min(SAMPLES + SAMPLES_A_BEND * (len(guide) - 2), MOST_SAMPLES)
+        count = _sample_count(guide)
         nudged = np.resize(bends, (count // 2 if len(bends) else 0, 3))
         nudged += self._offsets(len(nudged), *np.multiply(NUDGES, self._clearance))
         beside = guide if self.rng.random() < 0.5 else route
@@ -53,8 +55,7 @@ class Waypoints:
         The more often it has failed, the more there are, the farther out, and the nearer the sides.
         """
         guide = self.guide(drone)
-        count = min(SAMPLES + SAMPLES_A_BEND * (len(guide) - 2), MOST_SAMPLES)
-        count += SAMPLES // 2 * min(failures, 4)
+        count = _sample_count(guide) + SAMPLES // 2 * min(failures, 4)
         reach = self._reach * 1.3 ** self.rng.integers(min(failures, 12) + 1)
         caution = self.caution * min(max(2.0 - failures / 8, 0.0), 1.0)
         samples = self._usable(self._beside(guide, count, reach), caution)
@@ -83,3 +84,7 @@ class Waypoints:
             return samples
         clear = self._space.clear_points(samples, caution)
         return np.vstack([samples[clear], self._roadmap.nearest(samples[~clear])])
+
+
+def _sample_count(guide: Floats) -> int:
+    return min(SAMPLES + SAMPLES_A_BEND * (len(guide) - 2), MOST_SAMPLES)
