@@ -93,7 +93,7 @@ def _through_the_air(
     """The router works in stretched space, and knows nothing of the parked drones below it."""
     drones = np.flatnonzero(~step.parked)
     origins, ends, squash = step.origins[drones], step.ends[drones], site.squash
-    called = [names[k] for k in drones]
+    called = [names[k] for k in drones.tolist()]
     try:
         transition = plan_transition(
             origins * squash, ends * squash, rules, options, site, called, floor

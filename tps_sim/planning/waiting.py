@@ -16,7 +16,8 @@ MOST_CELLS = 60  # from an anchor, along each axis
 
 def beside_formation(formation: Floats, count: int, floor: float, site: Site) -> Floats:
     """Places left and right of a formation, where the audience sees it against an empty sky."""
-    right = reading_direction(formation)
+    heading = heading_of(formation) or 0.0
+    right = np.array([math.cos(heading), math.sin(heading), 0.0])
     back = np.array([-right[1], right[0], 0.0])
     centre = (formation.min(axis=0) + formation.max(axis=0)) / 2
     edge = abs((formation - centre) @ right).max() + 3 * site.clearance
@@ -29,14 +30,15 @@ def beside_formation(formation: Floats, count: int, floor: float, site: Site) ->
     return waiting_places(count, anchors, formation, in_view, floor, site)
 
 
-def reading_direction(formation: Floats) -> Floats:
-    """The level unit vector along an upright, flat formation; for any other, +x."""
+def heading_of(formation: Floats) -> float | None:
+    """The angle from +x along which an upright, flat formation reads; None for any other."""
     level = formation[:, :2] - formation[:, :2].mean(axis=0)
     (thin, wide), directions = np.linalg.eigh(level.T @ level)
     if thin >= 1e-3 * wide or formation[:, 2].var() * len(formation) < 1e-3 * wide:
-        return np.array([1.0, 0.0, 0.0])
+        return None
     x, y = directions[:, 1]
-    return np.array([x, y, 0.0]) * math.copysign(1, x + 1e-6 * y)
+    sign = math.copysign(1, x + 1e-6 * y)  # so that a quarter turn reads along +y
+    return math.atan2(sign * y, sign * x)
 
 
 def waiting_places(

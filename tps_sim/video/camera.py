@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from tps_sim.common.arrays import Floats
 from tps_sim.model.results import FlightResult
-from tps_sim.planning.waiting import reading_direction
+from tps_sim.planning.waiting import heading_of
 from tps_sim.video.options import Camera
 from tps_sim.video.playback import Playback
 
@@ -77,7 +77,7 @@ class Director:
         elif camera is Camera.overview:
             self._track = np.tile(self._overview(), (KEYFRAMES, 1))
         elif camera is Camera.audience:
-            self._track = np.tile(self._from_the_ground(show.kind == "plan"), (KEYFRAMES, 1))
+            self._track = np.tile(self._from_the_ground(), (KEYFRAMES, 1))
         else:
             self._track = self._following()
 
@@ -110,16 +110,13 @@ class Director:
         widest = maximum_filter1d(distance, int(4 * width) | 1, mode="nearest")
         return np.column_stack([focus, gaussian_filter1d(widest, width, mode="nearest")])
 
-    def _from_the_ground(self, planned: bool) -> Floats:
+    def _from_the_ground(self) -> Floats:
         """It looks level and shifts the picture down, so that upright shapes keep their form."""
-        flocks = [self._lit(t) for t in self._times]
-        flocks = [flock for flock in flocks if len(flock)] or [self._paths.coefficients[:, 0]]
-        across = np.array([*map(reading_direction, flocks)])
-        turned = across[abs(across[:, 1]) > 0.02]
-        x, y, _ = turned[len(turned) // 2] if len(turned) else across[0]
-        self._yaw, self._pitch, self._middle = math.atan2(y, x), 0.0, HORIZON
-        if not planned and y > 0.99:  # Skybrush's audience looks along +x
-            self._yaw -= math.pi
+        moments = [lit for lit in map(self._lit, self._times) if len(lit[0])]
+        flocks = [position for position, _ in moments] or [self._paths.coefficients[:, 0]]
+        held = [position for position, still in moments if still] or flocks
+        headings = sorted(each for each in map(heading_of, held) if each is not None) or [0.0]
+        self._yaw, self._pitch, self._middle = headings[len(headings) // 2], 0.0, HORIZON
 
         points, axes = np.vstack(flocks), self._axes(0.0)
         local = points @ axes.T
@@ -131,9 +128,11 @@ class Director:
         distance = (needed / (2 * TAN_HALF_VIEW) - ahead).max()
         return np.append(focus, max(distance, -1.5 * ahead.min(), self._nearest))
 
-    def _lit(self, t: float) -> Floats:
-        position, lights = self._paths.at(t).position, self._paths.lights
-        return position[lights.at(t).max(axis=1) > 96] if lights else position
+    def _lit(self, t: float) -> tuple[Floats, bool]:
+        """Where the lit drones are, and whether they hold still."""
+        reference, lights = self._paths.at(t), self._paths.lights
+        lit = lights.at(t).max(axis=1) > 96 if lights else slice(None)
+        return reference.position[lit], bool((abs(reference.velocity[lit]) < 0.05).all())
 
     def _axes(self, t: float) -> Floats:
         turned = 2 * math.pi * t / ORBIT_SECONDS if self._camera is Camera.orbit else 0.0

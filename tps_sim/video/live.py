@@ -82,8 +82,8 @@ class LiveView:
         self._bodies = [self._call("createMultiBody", 0, -1, shape, start) for start in starts]
         for body in self._bodies:
             self._paint(body, BLUE)
-        self._fit = self._fitting_distance(starts)
-        self._call("resetDebugVisualizerCamera", self._fit, -22, -20, starts.mean(axis=0))
+        self._fit, pitch = self._fitting_distance(starts), -42 if show.criteria.obstacles else -20
+        self._call("resetDebugVisualizerCamera", self._fit, -22, pitch, starts.mean(axis=0))
         self._call("configureDebugVisualizer", p.COV_ENABLE_RENDERING, 1)
         self._marked: Mapping[int, tuple[float, ...]] = {}
         self._began: float | None = None
