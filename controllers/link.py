@@ -22,7 +22,7 @@ def make_link(choice: ControllerChoice, dt: float) -> Link:
     return Link(
         float(choice.setpoints != "position"),
         float(choice.setpoints == "acceleration" and choice.feed_forward),
-        (choice.setpoint_rate or 0.0) * dt,
+        min((choice.setpoint_rate or 0.0) * dt, 1.0),
     )
 
 

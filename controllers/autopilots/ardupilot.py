@@ -58,6 +58,7 @@ from tps_sim.model.vehicle import GRAVITY, Vehicle
 
 POSITION_RATE = 400  # Hz
 THROTTLE_CUTOFF = 2.0  # Hz
+LEAST_THRUST = 0.05 * GRAVITY  # its rotors never stop in flight
 CM = 0.01  # its parameters are in centimetres and centidegrees
 
 # Columns of the memory. The filtered velocity error has its derivative after it. The third of
@@ -220,7 +221,7 @@ def _throttle_loop(
 
     upright = max(frame_of(load4(observation, i, QUATERNION))[2][2], 0.1)
     thrust = (GRAVITY + throttle) / upright
-    allowed = clamp(thrust, 0.0, GRAVITY + k.most_throttle)
+    allowed = clamp(thrust, LEAST_THRUST, GRAVITY + k.most_throttle)
     memory[i, FORCE], memory[i, THRUST_DENIED] = k.mass * allowed, where(thrust > allowed, 1.0, 0.0)
     return total + where((thrust - allowed) * error > 0.0, 0.0, k.throttle_i * error * dt)
 

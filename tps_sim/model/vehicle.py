@@ -28,7 +28,7 @@ class Vehicle(PresetSection):
             "rotor_drag": (9.1785e-7, 10.311e-7),
         },
         # Mass and thrust are those in Bitcraze's firmware, for the 2.1+ propellers. Inertia, motor
-        # and vertical drag are from the drone-models project; level drag is from NanoBench's logs.
+        # and vertical drag are from the drone-models project; level drag is as flight logs show.
         "crazyflie-2.1": {
             "mass": 0.029,
             "inertia": (1.68e-5, 1.68e-5, 2.98e-5),
