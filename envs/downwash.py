@@ -82,8 +82,9 @@ def wake_shares(vehicle: Vehicle, offsets: Floats, airspeeds: Floats) -> Floats:
     `offsets`, (m, 3), lead from the other drone to it. `airspeeds`, (m, 3), are the other's.
     """
     shares = np.empty(len(offsets))
-    scaled = np.divide(offsets, 2 * vehicle.arm), np.divide(airspeeds, _induced_in_hover(vehicle))
-    _fill_shares(*(np.ascontiguousarray(part, float) for part in scaled), shares)
+    offsets = np.ascontiguousarray(offsets, float) / (2 * vehicle.arm)
+    airspeeds = np.ascontiguousarray(airspeeds, float) / _induced_in_hover(vehicle)
+    _fill_shares(offsets, airspeeds, shares)
     return shares
 
 

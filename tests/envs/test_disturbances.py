@@ -94,7 +94,7 @@ def position_errors(count, steps, rate, positioning):
     [("mocap", 0.0011, 0.0011), ("uwb", 0.1, 0.1), ("rtk", 0.01, 0.015), ("gnss", 1.5, 2.5)],
 )
 def test_positioning_presets_have_their_stated_accuracy(rate, preset, level, vertical):
-    errors = position_errors(2000, rate // 2, rate, preset)
+    errors = position_errors(2000, rate // 2, rate, {"preset": preset, "shared": 0})
     for moment in (0, -1):
         assert errors[moment, :, :3].std(axis=0) == pytest.approx(
             [level, level, vertical], rel=0.07

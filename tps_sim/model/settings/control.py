@@ -86,7 +86,7 @@ def flattened(parameters: Any) -> Any:
     """`{group: {name: value}}`, as Crazyswarm and `--set` give it, as `{"group.name": value}`."""
     if not isinstance(parameters, Mapping):
         return parameters
-    flat = {}
+    flat: dict[Any, Any] = {}
     for key, value in parameters.items():
         inner = value if isinstance(value, Mapping) else None
         flat |= {key: value} if inner is None else {f"{key}.{name}": inner[name] for name in inner}
