@@ -100,8 +100,8 @@ def test_a_close_steady_pair_does_not_hide_a_far_one_that_varies():
 def far_apart(most_speed, **world):
     """Two drones that are too far apart for their separation to say anything of a loss."""
     return {
-        "starts": [[0, 0, 0.7], [20, 0, 0.7]],
-        "targets": [[0, 2, 0.7], [20, 2, 0.7]],
+        "starts": [[0, 0, 1.3], [20, 0, 1.3]],
+        "targets": [[0, 2, 1.3], [20, 2, 1.3]],
         "limits": {"v_max": 1, "a_max": 1},
         "vehicle": {"preset": "hummingbird", "max_rotor_speed": most_speed},
         "world": world | {"positioning": "rtk"},
@@ -180,6 +180,7 @@ def test_the_margins_are_the_monitors():
         }
     )
     found, margins = watched.fly(3, ((5, 0.3),))
+    assert 0.2 < margins.pop("ground").min() < 2
     assert {way: each.min() for way, each in margins.items()} == pytest.approx(
         {
             "separation": found.stretched.closest.min_separation - 0.3,

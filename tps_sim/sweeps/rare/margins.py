@@ -7,11 +7,11 @@ import numpy as np
 from tps_sim.common.arrays import Floats, Ints
 from tps_sim.flight.ground import ground_of
 from tps_sim.kernels.jit import inlined, kernel
-from tps_sim.kernels.vectors import Vec, nearest_to_origin, sub, times
+from tps_sim.kernels.vectors import Vec, load, nearest_to_origin, norm2, sub, times
 from tps_sim.model.airspace import Bounds, outside_by
 from tps_sim.model.obstacles import Obstacles, make_obstacles, nearest_obstacle
 from tps_sim.model.show import Show
-from tps_sim.monitoring.monitor import TOUCH
+from tps_sim.monitoring.monitor import TOUCH, default_tolerance
 from tps_sim.monitoring.samples import GROUND, PLANNED
 from tps_sim.monitoring.surroundings import watched_bounds
 
@@ -29,6 +29,7 @@ class Rules:
         self._bounds = criteria.airspace and watched_bounds(
             criteria.airspace, ground_of(show).floor
         )
+        self._airborne = span + default_tolerance(criteria.r_col)
         self._obstacles = make_obstacles(criteria.obstacles)
         applies = {
             "separation": count > 1,
@@ -36,12 +37,15 @@ class Rules:
             "airspace": criteria.airspace,
             "obstacle": criteria.obstacles,
             "tracking": True,
+            "ground": True,
         }
         self.ways = [way for way, stated in applies.items() if stated]
 
     def is_limit(self, way: str) -> bool:
-        """Tracking is searched without a limit too, as straying is how most drones are lost."""
-        return way != "tracking" or self.criteria.max_tracking_error is not None
+        """The other ways lead to lost drones: by straying from the path, or sinking."""
+        if way == "tracking":
+            return self.criteria.max_tracking_error is not None
+        return way != "ground"
 
     def margins(self, way: str, table: Floats, drones: Ints) -> Floats:
         """The least in a table of samples, for each row of `drones`: a pair, or one drone twice."""
@@ -59,11 +63,11 @@ class Rules:
         elif way == "obstacle":
             _clearances(table, drones, self._obstacles, out)
             out -= max(criteria.r_col, self._touch) / 2
+        elif way == "ground":
+            _heights(table, drones, self._airborne, out)
         else:
-            errors = table[:, drones[:, 0], :3] - table[:, drones[:, 0], PLANNED:GROUND]
-            out = (criteria.max_tracking_error or FAR) - np.sqrt(
-                (errors**2).sum(axis=2).max(axis=0)
-            )
+            _errors(table, drones, out)
+            out = (criteria.max_tracking_error or FAR) - out
         if not np.isfinite(table[-1, :, :3]).all():  # a drone that diverged has failed
             out[~np.isfinite(table[-1, drones, :3]).all(axis=(1, 2))] = -FAR
         return out.clip(-FAR, FAR)
@@ -110,3 +114,23 @@ def _clearances(table: Floats, drones: Ints, obstacles: Obstacles, out: Floats) 
         for k in range(1, len(table)):
             begin, end = _at(table, k - 1, i), _at(table, k, i)
             out[row] = nearest_obstacle(obstacles, begin, end, out[row])[0]
+
+
+@kernel
+def _errors(table: Floats, drones: Ints, out: Floats) -> None:
+    for row in range(len(drones)):
+        worst, i = 0.0, drones[row, 0]
+        for k in range(len(table)):
+            worst = max(worst, norm2(sub(_at(table, k, i), load(table[k], i, PLANNED))))
+        out[row] = math.sqrt(worst)
+
+
+@kernel
+def _heights(table: Floats, drones: Ints, airborne: float, out: Floats) -> None:
+    """For as long as the reference has been above `airborne` since the first sample."""
+    for row in range(len(drones)):
+        out[row], i = FAR, drones[row, 0]
+        for k in range(len(table)):
+            if not table[k, i, PLANNED + 2] - table[k, i, GROUND] > airborne:
+                break
+            out[row] = min(out[row], table[k, i, 2] - table[k, i, GROUND])

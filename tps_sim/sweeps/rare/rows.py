@@ -51,8 +51,8 @@ def caveat(rows: list[Row]) -> str:
     return (
         "These figures are the model's risk, not the world's: a motor that stops or a gust beyond "
         "the model is not in them. Estimates, and bounds marked ~, are approximate, where those "
-        "of --method exact are not. Every limit was searched, and so were drones that stray and "
-        "are lost. A drone lost without straying, as in a bad landing, is bounded only by the "
+        "of --method exact are not. Every limit was searched, and so were drones that stray or "
+        "sink. A drone that is lost otherwise, as in a bad landing, is bounded only by the "
         f"plain trials: none in {plain:,} means at most {chance_text(bound, 2)}."
     )
 

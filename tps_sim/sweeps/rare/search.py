@@ -81,9 +81,9 @@ class Search:
             return
         likely = [level for level in descent.tail(6) if level.rate >= 3 * risk]
         level = likely[-1] if likely else descent.levels[0]
-        misses = [sample for sample in level.samples if sample.score > 0]
-        flights = self._confirm(misses)
-        failed = [each for each in flights if each.trial.verdict != "safe" and each.score > 0]
+        counted = 0.0 if self._survey.rules.is_limit(self._way) else -np.inf  # and lower scores
+        flights = self._confirm([sample for sample in level.samples if sample.score > counted])
+        failed = [each for each in flights if each.trial.verdict != "safe" and each.score > counted]
         if any(not each.failing for each in failed) or 2 * len(failed) > len(flights):
             kinds = kinds_text(Counter(each.trial.failed_by[0] for each in failed))
             self._doubts.append(

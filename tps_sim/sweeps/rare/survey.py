@@ -37,7 +37,7 @@ class Surveyed(Record):
 
     trial: Trial
     low: dict[str, list[tuple[int, float]]]
-    failing: int  # subjects, in all ways
+    failing: int  # subjects that passed a limit
     overlooked: bool  # the monitor saw something worse than any subject's margin
 
 
@@ -46,7 +46,7 @@ class Confirmed(Record):
 
     trial: Steered
     score: float  # of the sample's subject
-    failing: int  # subjects, in all ways
+    failing: int  # subjects that passed a limit
 
 
 class Survey:
@@ -97,7 +97,7 @@ def survey_trials(survey: Survey, numbers: Sequence[int]) -> list[Surveyed]:
             subjects = np.flatnonzero(scores < min(survey.cuts[way], 1 - 1e-12))
             low[way] = list(zip(subjects.tolist(), scores[subjects].tolist(), strict=True))
         trial = trial_of(survey.case, number, seed, found)
-        failing, overlooked = _failing(margins), _overlooked(found, margins)
+        failing, overlooked = _failing(survey, margins), _overlooked(survey, found, margins)
         surveyed.append(Surveyed(trial=trial, low=low, failing=failing, overlooked=overlooked))
     return surveyed
 
@@ -108,15 +108,16 @@ def confirm(survey: Survey, task: tuple[str, Sample]) -> list[Confirmed]:
     found, margins = survey.fly(seed, sample.redraws)
     trial = Steered(**dict(trial_of(survey.case, sample.root, seed, found)), redraws=sample.redraws)
     score = margins[way][sample.subject] / survey.usual[way][sample.subject]
-    return [Confirmed(trial=trial, score=score, failing=_failing(margins))]
+    return [Confirmed(trial=trial, score=score, failing=_failing(survey, margins))]
 
 
-def _failing(margins: dict[str, Floats]) -> int:
-    return sum(int((each <= 0).sum()) for each in margins.values())
+def _failing(survey: Survey, margins: dict[str, Floats], within: float = 0.0) -> int:
+    limits = filter(survey.rules.is_limit, margins)
+    return sum(int((margins[way] <= within).sum()) for way in limits)
 
 
-def _overlooked(found: Findings, margins: dict[str, Floats]) -> bool:
-    if found.verdict == "violation" and min(each.min() for each in margins.values()) > AGREEMENT:
+def _overlooked(survey: Survey, found: Findings, margins: dict[str, Floats]) -> bool:
+    if found.verdict == "violation" and not _failing(survey, margins, AGREEMENT):
         return True
     if found.min_separation is None or found.lost:
         return False
