@@ -180,3 +180,10 @@ def test_a_flown_show_opens_without_its_source(cli):
         ["video", "run", "--size", "160x120", "--fps", 2],
     ):
         assert cli(*command).code == 0, command
+
+
+def test_a_drone_that_lands_leaning_into_the_wind_comes_to_rest():
+    landing = show_of(through([0, 3], [[0, 0, 2], [0, 0, 0]]))
+    result = fly(landing, vehicle="x500", safety={"r_col": 1}, world={"wind": {"speed": 7}})
+    assert abs(result.log.position[result.log.t > 3.7, 0, 2]).max() < 0.001
+    assert sum(each.seconds for each in result.summary.saturated) < 0.3

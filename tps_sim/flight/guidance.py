@@ -6,14 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.common.arrays import Bools, Floats, Ints, Reference
+from tps_sim.envs.forces import FOOT_SPREAD
 from tps_sim.flight.cursor import ACCELERATION, DRONE, POSITION, VELOCITY, follow, make_cursor
 from tps_sim.flight.ground import ON_GROUND, PAD_REACH, STILL, Ground
 from tps_sim.kernels.jit import inlined, kernel
 from tps_sim.kernels.vectors import ZERO, Vec, load, norm2, rows, store, sub
+from tps_sim.model.state import QUATERNION
 from tps_sim.model.trajectories import Curves
+from tps_sim.model.vehicle import Vehicle
 from tps_sim.monitoring.samples import GROUND, PLANNED
 
-TOUCHDOWN = 0.005  # m; this low, a drone whose plan is on the ground cuts its motors
+TOUCHDOWN = 0.005  # m; with a foot this low, a drone whose plan is on the ground cuts its motors
 SINK_SPEED = 0.3  # m/s at which it comes down until then, whatever height it believes it has
 # How far below itself it is sent meanwhile, m: with that speed, or if it follows positions alone.
 LEAD, LEAD_ALONE = 0.05, 0.3
@@ -28,6 +31,8 @@ class Guidance(NamedTuple):
         true: One by the true clock. Without `jittered` it is the same table.
         setpoint: What the controllers get: a view of `own`.
         resting: (n,), on the ground with the motors off.
+        lead: LEAD or LEAD_ALONE.
+        foot: How far to the side of the centre a foot is, at the least.
     """
 
     curves: Curves
@@ -38,10 +43,16 @@ class Guidance(NamedTuple):
     setpoint: Reference
     resting: Bools
     lead: float
+    foot: float
 
 
 def make_guidance(
-    curves: Curves, ground: Ground, drones: Ints, lateness: Floats, follows_velocity: bool
+    curves: Curves,
+    ground: Ground,
+    drones: Ints,
+    lateness: Floats,
+    vehicle: Vehicle,
+    follows_velocity: bool,
 ) -> Guidance:
     own, jittered = make_cursor(curves, drones, lateness), bool(np.count_nonzero(lateness))
     return Guidance(
@@ -53,6 +64,7 @@ def make_guidance(
         Reference(*(own[:, first : first + 3] for first in (POSITION, VELOCITY, ACCELERATION))),
         np.zeros(len(drones), bool),
         LEAD if follows_velocity else LEAD_ALONE,
+        FOOT_SPREAD * vehicle.span,
     )
 
 
@@ -81,7 +93,9 @@ def guide(
         store(sample, i, PLANNED, load(g.true, i, POSITION))
         sample[i, GROUND] = ground[i]
         parked = own[i, POSITION + 2] - ground[i] <= ON_GROUND and _at_rest(own, i)
-        g.resting[i] = parked and (g.resting[i] or state[i, 2] - ground[i] < TOUCHDOWN)
+        g.resting[i] = parked and (
+            g.resting[i] or _touches(g, observation, i, state[i, 2] - ground[i])
+        )
         if parked:
             own[i, POSITION + 2] = ground[i] if g.resting[i] else observation[i, 2] - g.lead
             store(own, i, VELOCITY, (0.0, 0.0, 0.0 if g.resting[i] else -SINK_SPEED))
@@ -92,6 +106,13 @@ def guide(
 def _at_rest(cursor: Floats, i: int) -> bool:
     still = norm2(load(cursor, i, VELOCITY)) < STILL**2
     return still and norm2(load(cursor, i, ACCELERATION)) < UNHURRIED**2
+
+
+@inlined
+def _touches(g: Guidance, observation: Floats, i: int, height: float) -> bool:
+    """A drone that leans into the wind meets the ground with one foot, while its centre is high."""
+    lean = 2.0 * math.sqrt(observation[i, QUATERNION] ** 2 + observation[i, QUATERNION + 1] ** 2)
+    return height - g.foot * lean < TOUCHDOWN
 
 
 @inlined

@@ -88,10 +88,8 @@ def set_up(
     beginning = course.starting.beginning(drones, lateness, rate)
     due = flown.end + max(0.0, float(lateness.max()))
     check_length(due - beginning.step / rate)
-    follows_velocity = scenario.controller.follows_velocity
-    guidance = make_guidance(
-        beginning.curves, course.ground, drones, lateness[drones], follows_velocity
-    )
+    flies = scenario.vehicle, scenario.controller.follows_velocity
+    guidance = make_guidance(beginning.curves, course.ground, drones, lateness[drones], *flies)
     monitor = Monitor.of(
         course.criteria,
         [flown.names[k] for k in drones.tolist()] if part else flown.names,
