@@ -13,8 +13,10 @@ from pathlib import Path
 from common import best_of, report, timed
 
 import tps_sim
+from tps_sim.flight.judging import as_judged
 from tps_sim.flight.setup import as_flown
-from tps_sim.sweeps.trials import Case, fly_all
+from tps_sim.sweeps.trials import Case, fly_trials
+from tps_sim.sweeps.workers import hired
 
 WORLDS, DRONES = 256, 30
 
@@ -24,9 +26,11 @@ def ours(name: str) -> float:
     scenario = as_flown(tps_sim.load_scenario(name), "fast")
     plan = tps_sim.plan(scenario)
     steps = (plan.flock_time + 2) * scenario.simulation.rate  # no flight is shorter
-    case = Case(None, scenario, plan, "fast")
-    list(fly_all([(case, [0])], None, None))
-    seconds = timed(lambda: list(fly_all([(case, list(range(WORLDS)))], None, None)))
+    case = Case((None, plan.safety_factor), scenario, as_judged(scenario, plan), "fast")
+    fly_trials(case, [0])
+    with hired(None, None, threads=True) as workers:
+        tasks = [(case, batch) for batch in case.batches(range(WORLDS))]
+        seconds = timed(lambda: list(workers.map(fly_trials, tasks)))
     return seconds / (WORLDS * DRONES * steps)
 
 

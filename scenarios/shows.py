@@ -98,6 +98,8 @@ def _settings_of(show: Show) -> dict[str, Any]:
 def _show_file(given: Any, folder: Path) -> ShowFile:
     if isinstance(given, str | Path):
         given = {"file": str(given)}
+    if isinstance(given, dict) and given and set(given) <= {"relative", "hover"}:
+        raise InputError("--relative and --hover are for a show, and this scenario has none")
     file = validated(ShowFile, given, "show")
     return file.model_copy(update={"file": str(located(folder, file.file).absolute())})
 
