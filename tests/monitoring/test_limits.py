@@ -181,3 +181,19 @@ def test_a_drone_sent_into_the_ground_has_crashed():
     standing = [[[0, 0, 0]]] * 2
     assert watched(standing, reference=[[0, 0, -0.05]], span=0.1).verdict == "safe"
     assert watched(standing, reference=[[0, 0, -2]], span=0.1).lost[0].cause == "crashed"
+
+
+@pytest.mark.parametrize(
+    ("heights", "wanted", "verdict"),
+    [
+        ([1, 0.5, 0, 0.5], [1, 1, 1, 1], "lost"),  # pushed down while it should cruise
+        ([1, 0.5, 0, 0], [2, 1.5, 1, 0], "safe"),  # a landing that comes early
+        ([1, 0.5, 0, 0], [2, 1.5, 1, 1], "lost"),  # and no landing after all
+        ([1, 0, 0, 1], [1, 0, 9, 9], "safe"),  # a slow second take-off
+    ],
+)
+def test_touching_the_ground_however_wide_the_arrival_tolerance(heights, wanted, verdict):
+    monitor = Monitor(1, 1.0, span=0.5, tolerance=5)
+    for t, (z, planned) in enumerate(zip(heights, wanted, strict=True)):
+        monitor.observe(t, [[0, 0, z]], [[0, 0, planned]])
+    assert monitor.findings().verdict == verdict

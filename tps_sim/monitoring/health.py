@@ -12,12 +12,14 @@ from tps_sim.model.state import POSITION, QUATERNION
 from tps_sim.monitoring.samples import FAR, GROUND, PLANNED, Samples
 
 # Columns of the record. WORST is the squared tracking error; DWELL, the seconds at the target.
+# AIRBORNE is 1 from a take-off to a planned landing, and WANTED is the reference's last z.
 # AWAITED is 1 while a drone is still flying but has not arrived.
 LAST = 0
-WORST, WORST_TIME, AIRBORNE, DWELL, AWAITED, MISHAP, MISHAP_TIME, COLUMNS = range(3, 11)
+WORST, WORST_TIME, AIRBORNE, WANTED, DWELL, AWAITED, MISHAP, MISHAP_TIME, COLUMNS = range(3, 12)
 NONE, DIVERGED, CRASHED = 0.0, 1.0, 2.0
 
 CRASH_SPEED = 2.0  # m/s
+ON_ITS_FEET = 0.1  # spans above the ground, and no more
 DWELL_TIME = 0.5  # s within the tolerance of its target that make a drone arrived
 WANDERED = 4.0  # tolerances from its target at the end that undo an arrival
 
@@ -66,6 +68,7 @@ def examine(h: Health, samples: Samples, since: float) -> None:
             if mishap != NONE and record[i, MISHAP] == NONE:
                 record[i, MISHAP], record[i, MISHAP_TIME], record[i, AWAITED] = mishap, t, 0.0
             store(record, i, LAST, position)
+            record[i, WANTED] = drones[i, PLANNED + 2]
         since = t
 
 
@@ -86,11 +89,20 @@ def _hit_the_ground(h: Health, drones: Floats, i: int, dt: float) -> bool:
         h.record[i, AIRBORNE] = 1.0
     if height > h.span or h.span == 0.0:
         return False
-    wanted, slack = drones[i, PLANNED + 2] - drones[i, GROUND], h.tolerance + h.span
-    against_plan = wanted < -slack or (wanted > slack and h.record[i, AIRBORNE] > 0.0)
     upright = 1.0 - 2.0 * (drones[i, QUATERNION] ** 2 + drones[i, QUATERNION + 1] ** 2)
     travel = sub(load(drones, i, POSITION), load(h.record, i, LAST))
-    return _crashed(height / h.span, upright, travel, dt, against_plan)
+    return _crashed(height / h.span, upright, travel, dt, _should_not_touch(h, drones, i, height))
+
+
+@inlined
+def _should_not_touch(h: Health, drones: Floats, i: int, height: float) -> bool:
+    """Whether meeting the ground now is against the plan. A landing may come a little early."""
+    wanted, slack = drones[i, PLANNED + 2] - drones[i, GROUND], h.tolerance + h.span
+    if wanted <= h.span and height < ON_ITS_FEET * h.span:
+        h.record[i, AIRBORNE] = 0.0
+    descends = drones[i, PLANNED + 2] < h.record[i, WANTED]
+    in_the_air = wanted > (slack if descends else h.span)
+    return wanted < -slack or (in_the_air and h.record[i, AIRBORNE] > 0.0)
 
 
 @inlined
@@ -98,6 +110,6 @@ def _crashed(spans_up: float, upright: float, travel: Vec, dt: float, against_pl
     """Tipped past 60 degrees near the ground, or on it too fast or against the plan."""
     if spans_up < 0.5 and upright < 0.5:
         return True
-    if spans_up < 0.1 and (against_plan or -travel[2] > CRASH_SPEED * dt):
+    if spans_up < ON_ITS_FEET and (against_plan or -travel[2] > CRASH_SPEED * dt):
         return True
     return spans_up < 0.005 and math.sqrt(norm2(travel)) > CRASH_SPEED * dt
