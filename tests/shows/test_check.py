@@ -170,6 +170,13 @@ def test_a_sampled_circle_asks_for_its_true_acceleration():
     assert (found.peak_speed, found.peak_acceleration) == pytest.approx((4.5, 2.25), rel=0.01)
 
 
+def test_rows_that_are_far_apart_do_not_hide_an_acceleration():
+    waypoints = sampled(a=[[0, 0, 0, 5], [20, 0, 0, 5], [30, 40, 0, 5], [50, 40, 0, 5]])
+    found = judged(waypoints, 1, limits__a_max=1)
+    assert (found.peak_speed, found.peak_acceleration) == pytest.approx((4, 4))
+    assert found.verdict == "violation"
+
+
 def test_a_shows_own_limits_are_reported_but_do_not_fail_it():
     def lifting(x):
         return [[0, [x, 0, 0]], [2, [x, 0, 4]], [4, [3 * x, 0, 4]], [5, [3 * x, 0, 4]]]

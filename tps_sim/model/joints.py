@@ -11,6 +11,7 @@ from tps_sim.model.trajectories import Trajectories
 NEGLIGIBLE = 1e-6  # m, or m/s
 INSTANT = 1e-6  # s that a piece lasts which stands for a corner or a jump
 GLANCE = 0.2  # s within which a corner or a jump counts as flown; Skybrush Viewer's sample time
+LONGEST_TURN = 1.0  # s within which the velocity counts as changed at a row
 
 
 class Joints(NamedTuple):
@@ -74,7 +75,8 @@ def straight_lines(flown: Trajectories) -> Trajectories:
 def with_corners_cut(flown: Trajectories) -> Trajectories:
     """`straight_lines`, but with the velocity changing evenly from mid-line to mid-line.
 
-    So it has the speeds and accelerations that the differences between rows show.
+    So it has the speeds and accelerations that the differences between rows show. Between rows that
+    are far apart those would be too kind, so there an instant is added that shows a quicker turn.
     """
     durations, chords = flown.durations, _chords(flown)
     coefficients = np.zeros((len(chords), 3, 3))
@@ -83,7 +85,13 @@ def with_corners_cut(flown: Trajectories) -> Trajectories:
     inner = (durations[:-1] > 0) & (durations[1:] > 0)
     spans = (durations[:-1] + durations[1:])[:, None]
     np.divide(np.diff(chords, axis=0), spans, out=coefficients[:-1, 2], where=inner[:, None])
-    return replace(flown, begins=flown.begins + durations / 2, coefficients=coefficients)
+    cut = replace(flown, begins=flown.begins + durations / 2, coefficients=coefficients)
+
+    slow = np.flatnonzero(inner & (spans[:, 0] / 2 > LONGEST_TURN))
+    instants, marks = _last_instants(cut, slow)
+    marks[:, 1] = (chords[slow] + chords[slow + 1]) / 2
+    marks[:, 2] = (chords[slow + 1] - chords[slow]) / LONGEST_TURN / 2
+    return _with_last_instants(cut, slow, instants, marks)
 
 
 def _chords(flown: Trajectories) -> Floats:
