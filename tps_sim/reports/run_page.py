@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from tps_sim.model.findings import Encounter
 from tps_sim.model.results import FlightResult
 from tps_sim.reports import run_figures, wording
 from tps_sim.reports.pages import MOST_ROWS, write_page
@@ -18,7 +19,7 @@ def write_run_report(result: FlightResult, folder: Path) -> None:
 
     in_the_air = [each for each in summary.violations if not each.near_ground]
     encounters = in_the_air if len(in_the_air) > len(summary.encounters) else summary.encounters
-    low = [each for each in summary.violations if each.near_ground]
+    low: list[Encounter] = [each for each in summary.violations if each.near_ground]
     near_ground = low or ([summary.closest_near_ground] if summary.closest_near_ground else [])
     kinds = dict.fromkeys(breach.kind for breach in summary.breaches)
     breaches = [[each for each in summary.breaches if each.kind == kind] for kind in kinds]

@@ -47,7 +47,7 @@ class Playback:
         log, (k, share), position = self._log, self._between(t), self.positions(t)
         before, after = log.quaternion[k - 1 : k + 1].astype(float)
         after *= np.where((before * after).sum(axis=1, keepdims=True) < 0, -1, 1)
-        alive = np.isfinite(position).all(axis=1)
+        alive = np.isfinite(position.sum(axis=1))
         aloft = alive & (position[:, 2] >= self._height)
         closest = _closest(position, aloft, aloft)
         separation = closest.distance if closest else math.inf
