@@ -260,3 +260,8 @@ def test_other_tools_curves_are_exported_as_they_are(cli, kind, out):
         before, after = (load_show(path).trajectories for path in (source, out))
         for t in np.linspace(0, 3, 61):
             np.testing.assert_allclose(after.at(t).position, before.at(t).position, atol=2e-4)
+
+
+def test_a_show_far_from_its_origin_is_warned_of(cli):
+    far = sampled(a=[[0, 5e5, 5.4e6, 0], [9, 5e5, 5.4e6, 1]])
+    assert "5,400.0 km from its origin" in cli("export", far, "--format", "skyc", "--out", "a.skyc").err

@@ -221,6 +221,7 @@ def test_consecutive_parts_are_joined_in_the_order_of_their_numbers():
     }
     show = read(written(files))
     assert show.trajectories.names == ("1", "2")
+    assert read(written({"crew.csv": "who,phone\nAl,5"})).trajectories.names == ("1", "2")
     expected = [[[3.5, 0, 1], [1.5, 3, 1]], [[10.5, 0, 1], [0, 3, 1]]]
     np.testing.assert_allclose(positions(show, [2.5, 9.5]), expected)
     assert "not equally long" in show.warnings[0]

@@ -11,6 +11,7 @@ from tps_sim.model.joints import bridged
 from tps_sim.model.show import Show
 from tps_sim.verification.limits import Peaks
 
+FAR = 1000.0  # m; there a Skybrush drone stores positions in steps of 3 cm
 BROKEN = {
     "stretch": "the stretched R_col",
     "airspace": "the airspace",
@@ -21,6 +22,11 @@ BROKEN = {
 def doubts_about(show: Show, source: Path) -> list[str]:
     """`source` is the file or the folder that the show was read from."""
     doubts = [*_unsafe(show), *plan_warnings(show)]
+    if (reach := abs(show.trajectories.coefficients[:, 0]).max()) > FAR:
+        doubts.append(
+            f"The {_called(show)} reaches {reach / 1000:,.1f} km from its origin, and drones store "
+            "positions too coarsely for that. Move the origin to the field."
+        )
     own = source.name in (stored.PLAN, stored.SHOW, stored.LOG)
     summary = (source.parent if own else source) / stored.SUMMARY
     if summary.is_file() and (verdict := stored.read_document(summary).get("verdict")) != "safe":

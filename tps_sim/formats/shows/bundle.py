@@ -26,7 +26,8 @@ class Bundle:
         self._members: dict[PurePosixPath, str] = {}
         for member in archive.namelist() if archive else _walk(path):
             name = PurePosixPath(member.replace("\\", "/"))
-            if member.endswith(("/", "\\")) or any(map(_is_litter, name.parts)):
+            is_folder = member.endswith(("/", "\\")) or not name.name
+            if is_folder or any(map(_is_litter, name.parts)):
                 continue
             if name in self._members:
                 raise InputError(f"{path} holds {name} twice")

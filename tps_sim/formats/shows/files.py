@@ -11,7 +11,7 @@ from tps_sim.formats import stored
 from tps_sim.formats.cells import workbook_sheets
 from tps_sim.formats.crazyswarm import CONFIG, read_crazyflies
 from tps_sim.formats.foreign import refuse_other_format
-from tps_sim.formats.reading import check_file, parse_json, read_text
+from tps_sim.formats.reading import check_file, located, parse_json, read_text
 from tps_sim.formats.shows.bundle import MOST_BYTES, opened_bundle
 from tps_sim.formats.shows.folders import read_folder, refusal, show_of_sheets
 from tps_sim.formats.shows.logged import show_of_log
@@ -50,7 +50,7 @@ def show_file(path: Path, relative: bool, hover: float) -> ShowFile:
 
 def read_show(source: ShowFile) -> Show:
     """A run's folder and its log give the show that was flown, and not where the drones went."""
-    path = Path(source.file).expanduser()
+    path = located(Path(), source.file)
     refuse_other_format(path, "show")
     show = _read(path, source)
     if source.relative and show.kind != Kind.polynomials:

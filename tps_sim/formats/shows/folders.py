@@ -24,11 +24,14 @@ Sheets = Iterator[tuple[PurePosixPath, Sheet]]  # one at a time, since their tex
 
 def read_folder(bundle: Bundle, source: ShowFile) -> Show:
     tables = [name for name in bundle.names if name.suffix.lower() == ".csv"]
-    if bundle.path.is_dir():  # whose subfolders may hold anything, unless they hold all the tables
-        tables = [name for name in tables if len(name.parts) == 1] or tables
+    # A folder's subfolders may hold anything, so they count only if it has no drone of its own.
+    own = [name for name in tables if len(name.parts) == 1 or not bundle.path.is_dir()]
     used: set[PurePosixPath] = set()
-    sheets = _trajectories(bundle, tables, used)
-    if (first := next(sheets, None)) is None:
+    for names in (own, tables):
+        sheets = _trajectories(bundle, names, used)
+        if first := next(sheets, None):
+            break
+    else:
         raise InputError(
             f"{bundle.path} holds no show: no CSV file of trajectories, show.json or plan.json"
         )
