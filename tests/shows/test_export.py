@@ -264,4 +264,7 @@ def test_other_tools_curves_are_exported_as_they_are(cli, kind, out):
 
 def test_a_show_far_from_its_origin_is_warned_of(cli):
     far = sampled(a=[[0, 5e5, 5.4e6, 0], [9, 5e5, 5.4e6, 1]])
-    assert "5,400.0 km from its origin" in cli("export", far, "--format", "skyc", "--out", "a.skyc").err
+    assert (
+        "5,400.0 km from its origin"
+        in cli("export", far, "--format", "skyc", "--out", "a.skyc").err
+    )

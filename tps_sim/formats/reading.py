@@ -7,7 +7,7 @@ import os
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -84,12 +84,16 @@ def _marked_encoding(data: bytes) -> str | None:
     return "utf-16-be" if head[::2].count(0) > len(head) // 4 else None
 
 
-def parse_json(text: str, place: str) -> Any:
+def parse_json(text: str, place: str, pack: Callable[[dict[str, Any]], None] | None = None) -> Any:
+    """`pack` may change each mapping as soon as it is read, to save memory."""
+
     def unrepeated(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         mapping = dict(pairs)
         if len(mapping) < len(pairs):
             key = Counter(key for key, _ in pairs).most_common(1)[0][0]
             raise InputError(f"{place}: the key {key!r} is repeated")
+        if pack:
+            pack(mapping)
         return mapping
 
     try:

@@ -19,7 +19,7 @@ from tps_sim.formats.shows.polynomials import read_part, show_of_parts
 from tps_sim.formats.shows.references import Archive, Node
 from tps_sim.formats.shows.sampled import Track, show_of_tracks
 from tps_sim.formats.shows.sheets import TIMED, Kind, Sheet
-from tps_sim.formats.shows.skyc import MAIN, read_skyc
+from tps_sim.formats.shows.skyc import MAIN, pack_points, read_skyc
 from tps_sim.formats.shows.timed import read_rows
 from tps_sim.formats.tables import has_header
 from tps_sim.model.show import Show, ShowFile
@@ -105,7 +105,7 @@ def _bundle(path: Path, source: ShowFile) -> Show:
         tables = any(name.suffix.lower() == ".csv" for name in bundle.names)
         if PurePosixPath(MAIN) in bundle or (len(mains) == 1 and not tables):
             name = min(mains, key=lambda name: len(name.parts))
-            document = parse_json(bundle.text(name), bundle.place(name))
+            document = parse_json(bundle.text(name), bundle.place(name), pack_points)
             if not tables or (isinstance(document, dict) and "swarm" in document):
                 archive = Archive(document, name, bundle)
                 return read_skyc(Node(document, f"{path}:", name, archive).followed())
@@ -115,7 +115,7 @@ def _bundle(path: Path, source: ShowFile) -> Show:
 
 
 def _json(path: Path) -> Show:
-    document = parse_json(_text(path), str(path))
+    document = parse_json(_text(path), str(path), pack_points)
     keys = document if isinstance(document, dict) else {}
     if "swarm" in keys:
         name = PurePosixPath(path.name)

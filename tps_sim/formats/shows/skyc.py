@@ -2,6 +2,7 @@
 
 import base64
 import binascii
+import marshal
 import math
 import reprlib
 from collections import Counter
@@ -38,6 +39,12 @@ LIMITS = {  # ours, and theirs in the order of precedence
 }
 MOST_CONTROLS = 6  # between a segment's ends, which makes a curve of degree 7
 SHORTEST_SEGMENT = 1e-6  # s
+
+
+def pack_points(mapping: dict[str, Any]) -> None:
+    """For `parse_json`. As Python's lists, all of a large show's keyframes would take gigabytes."""
+    if isinstance(mapping.get("points"), list):
+        mapping["points"] = marshal.dumps(mapping["points"])
 
 
 def read_skyc(root: Node) -> Show:
@@ -121,7 +128,8 @@ def _curve(trajectory: Node) -> tuple[Floats, Floats]:
 def _keyframes(trajectory: Node) -> tuple[Floats, Floats, list[list[Any]]]:
     """Times from the show's start, points, and the controls of the segment that ends at each."""
     node, start = trajectory.get("points"), trajectory.get("takeoffTime")
-    frames = node.value if isinstance(node.value, list) else []
+    frames = marshal.loads(node.value) if isinstance(node.value, bytes) else node.value
+    frames = frames if isinstance(frames, list) else []
     fault = f"{node.place} should be a list of [time, [x, y, z], [control points]]"
     if not frames or not all(isinstance(each, list) and len(each) in (2, 3) for each in frames):
         raise InputError(fault)
