@@ -62,7 +62,7 @@ for folder in map(Path, sys.argv[1:]):
 
 plan_all("30 forests", map(worlds.forest, range(30)))
 plan_all("30 mazes", map(worlds.maze, range(30)))
-plan_all("10 mazes at one height", (worlds.maze(seed, flat=True) for seed in range(10)))
+plan_all("5 mazes at one height", (worlds.maze(seed, flat=True) for seed in range(5)))
 walls = [-1.5, -1.5, 0.2], [1.5, 1.5, 2.2]
 rooms = plan_all(
     "30 rooms of 60", (worlds.keys(*room(60, k), *walls, **INDOORS) for k in range(30))

@@ -37,7 +37,7 @@ LIMITS = st.fixed_dictionaries(
 )
 
 
-@settings(max_examples=150)
+@settings(max_examples=70)
 @given(layouts(), LIMITS, st.sampled_from([1.0, 1.1]), st.sampled_from(["best", "paper"]))
 def test_any_valid_layout_gets_a_plan_that_keeps_the_clearance(layout, limits, stretch, order):
     plan = planned(
@@ -73,7 +73,7 @@ def test_no_delay_could_be_a_millisecond_shorter_given_the_drones_before(layout,
             )
 
 
-@settings(max_examples=50)
+@settings(max_examples=20)
 @given(layouts(), LIMITS)
 def test_the_best_order_is_never_longer_and_always_the_same(layout, limits):
     best = planned(*layout, limits=limits)

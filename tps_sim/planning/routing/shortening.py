@@ -1,6 +1,7 @@
 """Shorten a safe plan by large-neighbourhood search: route a few drones again, keep any gain."""
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from tps_sim.planning.tps.ordering import GOOD_ENOUGH
 
 HASTY, MISERLY = 0.02, 20.0  # the thrift of the last drone to arrive, and of one with time to spare
 CRAWL = 2.0  # more drones get a detour only while the plan takes this many times the ideal
-LARGEST_GROUP = 5
+LARGEST_GROUP, BUMPS = 4, 3
 PATIENCE, PATIENCE_A_DRONE = 60, 10  # tries in a row that gain next to nothing
 WORK, WORK_A_DRONE = 150_000_000, 3_000_000
 MOST_WORK = 1_200_000_000
@@ -93,28 +94,47 @@ class _Shortener:
             self._regroup([*others, drone], dawdling)
 
     def _regroup(self, group: list[int], dawdling: list[int]) -> None:
-        """Route the drones in this order, and keep that if the last of them then arrives sooner."""
-        timetable = self._timetable
+        """Route the drones in this order, and keep that if the last of them then arrives sooner.
+
+        One that cannot arrive in time sends another that is in its way to the back of the queue.
+        """
+        timetable, queue, bumps = self._timetable, deque(group), BUMPS
         old = {drone: timetable[drone] for drone in group}
         deadline = max(route.arrival for route in old.values()) - 1e-6
-        crawling = deadline > CRAWL * self._ideal
-        detours = math.inf if crawling else sum(len(route.departs) > 1 for route in old.values())
         hold = self._step * max(self._rng.uniform(-1, 1), 0.0)
+        detours = self._detours if deadline <= CRAWL * self._ideal else math.inf
         for drone in group:
             timetable.remove(drone, hold)
-        for drone, (way, _, _, moving) in old.items():
-            spare = max(deadline - moving, 0.0) if drone in dawdling and moving else 0.0
-            wish, route = Wish(THRIFT, deadline, release=spare * self._rng.random()), None
-            if not crawling and drone not in self._waypoints.guides:
-                route = self._search(drone, way[[0, -1]], wish, bend=False)
-            if not route and detours and moving:
-                route = self._search(drone, way, wish, bend=True)
-            if not route:
-                for member in group:
-                    timetable[member] = old[member]
+        while queue:
+            drone = queue[0]
+            spare = max(deadline - old[drone].moving, 0.0) * (drone in dawdling)
+            wish = Wish(deadline=deadline, release=spare * self._rng.random())
+            if route := self._in_time(drone, old[drone], wish, detours):
+                timetable[queue.popleft()] = route
+            elif bumps and (culprits := timetable.culprits(1, self._rng)):
+                old.setdefault(culprits[0], timetable[culprits[0]])
+                timetable.remove(culprits[0], hold)
+                queue.append(culprits[0])
+                bumps -= 1
+            else:
+                for member, route in old.items():
+                    timetable[member] = route
                 return
-            timetable[drone] = route
-            detours -= len(route.departs) > 1
+
+    @property
+    def _detours(self) -> int:
+        return int(np.count_nonzero(self._timetable.routes.counts > 1))
+
+    def _in_time(self, drone: int, old: Route, wish: Wish, most_detours: float) -> Route | None:
+        """Straight if it can be, unless detours are free. A drone that stayed put is not moved."""
+        route = None
+        if not old.moving:
+            return self._search(drone, old.points, Wish(deadline=wish.deadline), bend=False)
+        if most_detours < math.inf and drone not in self._waypoints.guides:
+            route = self._search(drone, old.points[[0, -1]], wish, bend=False)
+        if not route and self._detours < most_detours:
+            route = self._search(drone, old.points, wish, bend=True)
+        return route
 
     def _may_bend(self, route: Route) -> bool:
         return len(route.departs) > 1 or route.arrival > CRAWL * self._ideal
