@@ -70,7 +70,7 @@ def mission_document(given: dict[str, Any], place: str) -> dict[str, Any]:
     limits = {"v_max": min(min(v[:2]) for v in speeds), "a_max": min(map(min, each("max_acc")))}
     if (vertical := min(v[2] for v in speeds)) < limits["v_max"]:
         limits |= {"climb_max": vertical, "descent_max": vertical}
-    document = {
+    document: dict[str, Any] = {
         "starts": [agent.start for agent in mission.agents],
         "targets": [agent.goal for agent in mission.agents],
         "limits": limits,

@@ -66,7 +66,7 @@ class Drafter:
     def _push_through(self, drone: int, points: Floats, caution: float) -> None:
         """Take routes from those in the way until the drone has one."""
         refuge, wait = self._courtesy(drone, points)
-        count = 1
+        count = 1.0
         while not (route := self._by_way_of(drone, points, refuge, wait, caution)):
             culprits = self._timetable.culprits(int(count), self._rng)
             if not culprits:  # only drones that have yet to leave, or a refuge out of reach

@@ -107,13 +107,13 @@ def _guide(
 ) -> float:
     """Straighten the drone's way as if it flew alone, and make that its guide. Returns its time."""
     alone = Timetable(straight_routes(way[:1], way[-1:], np.zeros(1)), conflicts.rules, space)
-    points = waypoints.of(way)
+    points, arrival = waypoints.of(way), 0.0
     for _ in range(SMOOTHINGS):
         found = alone.search(0, points, Wish(), waypoints.caution).route
         assert found  # the way itself is among the points
-        waypoints.guides[drone] = found.points
+        waypoints.guides[drone], arrival = found.points, found.arrival
         points = waypoints.around(drone, found.points)
-    return found.arrival
+    return arrival
 
 
 def _by_spreading(conflicts: Conflicts, space: Space, names: Sequence[str]) -> Routes | None:

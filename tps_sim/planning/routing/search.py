@@ -162,7 +162,7 @@ def _explore(
     times[START, ARRIVES] = times[START, COST] = max(wish.since, wish.release) - PAUSE
     times[START, MOVING] = 0.0
     spot, count, work, legs = START, 0, 0, 0
-    enough = ENOUGH_WORK + ENOUGH_A_MOVE * len(traffic.moves)
+    enough = ENOUGH_WORK + ENOUGH_A_MOVE * len(traffic.moves) + 2 * len(points) * len(points)
     while work < (enough if times[GOAL, COST] < math.inf else LAST_RESORT * enough):
         if times[spot, HOPE] < times[spot, COST]:
             legs += 1

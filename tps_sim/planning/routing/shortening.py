@@ -85,7 +85,7 @@ class _Shortener:
         old = self._timetable[drone]
         wish = Wish(HASTY, old.arrival - 1e-6)
         self._adopt(drone, self._search(drone, old.points, wish, self._may_bend(old)))
-        others = self._timetable.culprits(self._rng.integers(1, LARGEST_GROUP), self._rng)
+        others = self._timetable.culprits(int(self._rng.integers(1, LARGEST_GROUP)), self._rng)
         luck = self._rng.random()
         if others and luck < 0.5:
             self._regroup([drone, *others], dawdling=[])
