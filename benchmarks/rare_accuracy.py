@@ -19,6 +19,8 @@ from scipy.stats import norm
 import tps_sim
 from tps_sim.flight.judging import as_judged
 from tps_sim.flight.setup import as_flown
+from tps_sim.sweeps.rare import search
+from tps_sim.sweeps.rare.rows import FEWEST_TRIALS
 from tps_sim.sweeps.results import Row
 from tps_sim.sweeps.trials import Case, fly_trials
 from tps_sim.sweeps.workers import hired
@@ -100,7 +102,8 @@ def main(part: str) -> None:
                 report_ratio(f"{controller}, plain trials {chance:g}", row, chance)
     elif part == "coverage":
         chances = [(1e-3, 1e-4, 1e-5, 1e-6)[seed % 4] for seed in range(REPEATS)]
-        rows = [crossing(chance, seed + 1) for seed, chance in enumerate(chances)]
+        search.MOST = search.FEWEST  # the least effort, which a large show gets
+        rows = [crossing(chance, k + 1, trials=FEWEST_TRIALS) for k, chance in enumerate(chances)]
         bounds = np.array([row.failure_upper_bound for row in rows]) / chances
         errors = np.array([row.failure_estimate for row in rows]) / chances
         print(f"Estimate over truth: {errors.min():.2f} to {errors.max():.2f}")

@@ -19,7 +19,7 @@ from tps_sim.model.criteria import Criteria
 from tps_sim.model.settings.rules import Safety
 from tps_sim.sweeps.rare.splitting import Sample, Walk
 from tps_sim.sweeps.rare.survey import Survey, redrawn
-from tps_sim.sweeps.rare.windows import WINDOW, fly_windows
+from tps_sim.sweeps.rare.windows import WINDOW, fly_window
 from tps_sim.sweeps.trials import Case, trial_seed
 
 LOOKS = 5  # times a second at which the plan is searched for wakes
@@ -108,18 +108,17 @@ class _Scorer:
         if scene.cast:
             self._part = Part(np.array(scene.cast), len(survey.case.scenario.starts))
             own = [scene.cast.index(drone) for drone in own]
+        self._seconds = survey.usual_duration if scene.cast else 0.0
         self._rows = np.array([own])
         self.scores: list[float] = []
 
     def __call__(self, redraws: Redraws) -> float:
         _, scenario, show, engine = self._case
         setup = set_up(redrawn(scenario, redraws), show, self._seed, self._part)
-        fly_windows(setup, show, engine, self._take, self._window)
-        return self.scores[-1]
-
-    def _take(self, _: int, table: Floats) -> None:
+        table = fly_window(setup, show, engine, self._window, self._seconds)
         margin = self._rules.margins(self._way, table, self._rows)[0]
         self.scores.append(float(margin) / self._usual)
+        return self.scores[-1]
 
 
 def _unwatched(case: Case) -> Case:

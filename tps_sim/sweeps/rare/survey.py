@@ -62,10 +62,11 @@ class Survey:
             pairs = _neighbouring_pairs(case)
         self.subjects = {way: pairs if way in PAIR_WAYS else alone for way in self.rules.ways}
         tasks = [((case, self.rules, self.subjects), number) for number in PILOTS]
-        pilots = [margins for _, margins in sorted(workers.map(_fly_pilot, tasks))]
+        pilots = [flown for _, flown in sorted(workers.map(_fly_pilot, tasks))]
+        self.usual_duration = float(np.median([found.duration for found, _ in pilots]))
         self.usual, self.cuts = {}, {}
         for way in self.rules.ways:
-            margins = np.array([pilot[way] for pilot in pilots])
+            margins = np.array([pilot[way] for _, pilot in pilots])
             self.usual[way] = margins.mean(axis=0).clip(min=0.001)
             lowest = np.sort(margins / self.usual[way], axis=1)[:, : KEPT + 1]
             self.cuts[way] = float(np.median(lowest[:, -1])) if lowest.shape[1] > KEPT else 1.0
@@ -124,8 +125,10 @@ def _overlooked(survey: Survey, found: Findings, margins: dict[str, Floats]) -> 
     return bool(margins["separation"].min() > found.min_separation - found.r_col + AGREEMENT)
 
 
-def _fly_pilot(row: tuple[Case, Rules, dict[str, Ints]], number: int) -> dict[str, Floats]:
-    return _fly_whole(*row, trial_seed(row[0].scenario, number), ())[1]
+def _fly_pilot(
+    row: tuple[Case, Rules, dict[str, Ints]], number: int
+) -> tuple[Findings, dict[str, Floats]]:
+    return _fly_whole(*row, trial_seed(row[0].scenario, number), ())
 
 
 def _fly_whole(

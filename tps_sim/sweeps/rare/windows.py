@@ -23,18 +23,31 @@ def last_window(show: Show) -> int:
     return max(int(show.trajectories.end // WINDOW), 0)
 
 
-def fly_windows(
-    setup: Setup, show: Show, engine: Engine, take: Taker, only: int | None = None
-) -> None:
-    """Give `take` each window as it ends; or `only` one, and fly no further."""
-    cutter = _Cutter(setup, last_window(show), take, only)
+def fly_windows(setup: Setup, show: Show, engine: Engine, take: Taker) -> None:
+    """Give `take` each window as it ends."""
+    cutter = _Cutter(setup, last_window(show), take, None)
     with closing(take_off(setup, engine)) as flight:
-        if only is None or only == last_window(show):
-            fly_out(setup, flight, cutter.add)
-        else:
-            for batch in flight.until(cutter.end_of(only)):
-                cutter.add(*batch)
+        fly_out(setup, flight, cutter.add)
     cutter.close_window()
+
+
+def fly_window(setup: Setup, show: Show, engine: Engine, window: int, seconds: float) -> Floats:
+    """Fly no further than one window, and return its table.
+
+    The last lasts until the flight has taken `seconds` or more, as a whole flock must wait for
+    its slowest drone.
+    """
+    tables: list[Floats] = []
+    cutter = _Cutter(setup, last_window(show), lambda _, table: tables.append(table), window)
+    with closing(take_off(setup, engine)) as flight:
+        steps = cutter.end_of(window)
+        if window == last_window(show):
+            fly_out(setup, flight, cutter.add)
+            steps = round(seconds * setup.rate)
+        for batch in flight.until(steps):
+            cutter.add(*batch)
+    cutter.close_window()
+    return tables[0]
 
 
 class _Cutter:
