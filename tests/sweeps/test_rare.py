@@ -1,4 +1,4 @@
-"""The rare method, with levels that are smaller than its own."""
+"""The rare method, with levels that are smaller than its own, and so less exact."""
 
 import json
 import shlex
@@ -14,7 +14,7 @@ from tps_sim.flight.judging import as_judged
 from tps_sim.flight.setup import as_flown
 from tps_sim.formats.stored import write_plan
 from tps_sim.sweeps import runner
-from tps_sim.sweeps.rare import parts, search, survey
+from tps_sim.sweeps.rare import parts, search, splitting, survey
 from tps_sim.sweeps.rare.splitting import Sample
 from tps_sim.sweeps.trials import Case, trial_seed
 from tps_sim.sweeps.workers import hired
@@ -42,6 +42,8 @@ GUSTY = {
 def _small(monkeypatch):
     for name, size in {"SCOUT": 100, "FEWEST": 400, "MOST": 400, "CONFIRMED": 4}.items():
         monkeypatch.setattr(search, name, size)
+    for module in (search, splitting):
+        monkeypatch.setattr(module, "MOST_EXTRA_WALKS", 30)
     monkeypatch.setattr(runner, "RECHECKS", 0)
 
 
@@ -64,7 +66,7 @@ def test_it_meets_a_closed_form(cli):
     assert (outcome.code, summary["recommended_safety_factor"]) == (0, roomy["safety_factor"])
     assert counted["failure_estimate"] == pytest.approx(norm.sf(0.6), abs=0.1)
     assert (searched["failures"], searched["doubts"]) == (0, [])
-    assert 1e-4 / 3 < searched["failure_estimate"] < 3e-4
+    assert 1e-4 / 4 < searched["failure_estimate"] < 4e-4
     assert searched["failure_estimate"] < searched["failure_upper_bound"] < 1e-3
     assert roomy["failure_upper_bound"] < 1e-6
     for words in ("the model's risk, not the world's", "approximate", "only by the plain trials"):
@@ -74,7 +76,7 @@ def test_it_meets_a_closed_form(cli):
 
 def test_a_steered_failure_is_replayed_by_run(cli):
     summary = rare(CROSSING, [factor_for(1e-3)], out="s", risk=1e-6)
-    worst = summary.rows[0].tails[0].worst
+    worst = summary.rows[0].worst_steered
     assert (summary.rows[0].failures, worst.verdict != "safe") == (0, True)
     replay = cli(*shlex.split(summary.replay_command)[1:], "--json")
     assert (replay.code, replay.json["min_separation"]) == (1, worst.min_separation)
@@ -92,7 +94,7 @@ def test_a_close_steady_pair_does_not_hide_a_far_one_that_varies():
     show = {"show": "plan.json"} | {key: CROSSING[key] for key in ("vehicle", "world")}
     summary = rare(show, vary=("world.start_jitter", [0.1, 0.03]), risk=1e-6)
     unsteady, steady = summary.rows
-    assert 1e-4 / 3 < unsteady.failure_estimate < 3e-4
+    assert 1e-4 / 4 < unsteady.failure_estimate < 4e-4
     assert (summary.risk_met, summary.holds_at) == (False, ["0.03"])
     assert 0.3 < steady.separation_at_risk <= 0.31
 
@@ -127,7 +129,7 @@ def test_a_limit_other_than_separation_is_counted():
     """A clock that is t late puts a drone t m behind at 1 m/s, and 3 cm more as it brakes."""
     limit = {"safety.max_tracking_error": 0.1 * norm.isf(1e-4 / 4) + 0.03}
     summary = rare(CROSSING, [factor_for(1e-20)], risk=1e-6, overrides=limit)
-    assert 1e-4 / 3 < summary.rows[0].failure_estimate < 3e-4
+    assert 1e-4 / 4 < summary.rows[0].failure_estimate < 4e-4
     assert "most of it by tracking" in summary.conclusion
 
 

@@ -69,7 +69,7 @@ def _chances(axes: Axes, summary: SweepSummary) -> None:
             seen = [row.failure_estimate or row.failures / row.trials or np.nan for row in rows]
             name = "Seen" if summary.method == "exact" else "Estimate"
             axes.plot(places, seen, "x", color=GREY, label=name, zorder=3)
-        bounds = [row.failure_upper_bound for row in rows]
+        bounds = [row.failure_upper_bound or 0 for row in rows]
         name = f"Bound at {label}" if label else "95 % upper bound"
         axes.plot(places, bounds, "o-", color=colour, markersize=4, label=name)
     chance_axis(axes, summary)
@@ -122,7 +122,7 @@ def heat_map(summary: SweepSummary) -> Figure:
     )
     for (y, x), row in zip(np.ndindex(bounds.shape), summary.rows, strict=True):
         text = (
-            f"{chance_text(bounds[y, x])}\n{row.failures}/{row.trials}"
+            f"{chance_text(row.failure_upper_bound or 0)}\n{row.failures}/{row.trials}"
             if row.plannable
             else "no plan"
         )

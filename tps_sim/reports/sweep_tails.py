@@ -56,7 +56,7 @@ def tails(summary: SweepSummary) -> Figure:
         labelled(axes, f"Share of the usual margin that is left: {what} (%)", "Times a flight")
         for row, look in zip(rows, _looks(summary, rows), strict=True):
             for tail in row.tails:
-                if tail.way == way and tail.curve:
+                if tail.way == way:
                     left, often = np.transpose(tail.curve)
                     axes.plot(100 * left, often, linestyle=":" if row.doubts else "-", **look)
         axes.axvline(0, color=GREY, linestyle="--", label="Failure")

@@ -37,7 +37,6 @@ class Tail(Record):
     upper_bound: float
     flights: int  # steered ones, most of them of a few drones
     curve: list[tuple[float, float]]  # a share of the usual margin, and how often no more is left
-    worst: Steered | None  # the worst that was flown again with the whole flock
 
 
 class Row(Record):
@@ -60,6 +59,7 @@ class Row(Record):
     mean_flock_time: float | None = None
     time_price: float | None = None  # flocking time over that of the smallest plannable factor
     tails: list[Tail] = Field(default_factory=list)
+    worst_steered: Steered | None = None  # of those flown with the whole flock
     # The rare method's checks that failed. The bound is then the exact one.
     doubts: list[str] = Field(default_factory=list)
 

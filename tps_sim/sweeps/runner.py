@@ -159,9 +159,9 @@ def _summary(
 
     def replay(among: list[Trial], folder: Path) -> str | None:
         worst = min(among, key=statistics.badness, default=None)
-        return worst and study.replay_command(worst, out and out / stored.SWEEP, folder)
+        return study.replay_command(worst, out and out / stored.SWEEP, folder) if worst else None
 
-    flights = trials + [tail.worst for row in rows for tail in row.tails if tail.worst]
+    flights = trials + [row.worst_steered for row in rows if row.worst_steered]
     worst_run = (out or Path("runs")) / "worst-trial"
     replay_command = replay(flights, worst_run)
     recommended = [] if study.of_show else among_passed(flights)

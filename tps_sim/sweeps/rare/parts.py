@@ -127,7 +127,7 @@ def _unwatched(case: Case) -> Case:
     if case.engine != "fast":  # obstacles are bodies there
         return case
     r_col = case.show.criteria.r_col
-    bare = {"safety": Safety(r_col=r_col), "airspace": None, "obstacles": []}
+    bare: dict[str, object] = {"safety": Safety(r_col=r_col), "airspace": None, "obstacles": []}
     return case._replace(
         scenario=case.scenario.model_copy(update=bare),
         show=replace(case.show, criteria=Criteria(r_col=r_col)),

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from typing import Any
 
 from scipy.special import bdtrc
 
@@ -10,12 +11,12 @@ from tps_sim.sweeps.conclusions import chance_text
 from tps_sim.sweeps.exact import LONG, duration_text
 from tps_sim.sweeps.journal import Journal
 from tps_sim.sweeps.rare.parts import Casting
-from tps_sim.sweeps.rare.search import FEWEST_ROOTS, SCOUT, Found, Search
+from tps_sim.sweeps.rare.search import FEWEST_ROOTS, SCOUT, Search
 from tps_sim.sweeps.rare.survey import Survey, Surveyed, survey_trials
 from tps_sim.sweeps.rare.tasks import Tasks
 from tps_sim.sweeps.rare.weakest import weakest_build_doubt
 from tps_sim.sweeps.results import Row, Trial
-from tps_sim.sweeps.statistics import counted_row, upper_bound
+from tps_sim.sweeps.statistics import badness, counted_row, upper_bound
 from tps_sim.sweeps.study import Study
 from tps_sim.sweeps.trials import Case
 from tps_sim.sweeps.workers import Workers
@@ -30,7 +31,8 @@ def rare_rows(
 ) -> list[tuple[Row, list[Trial]]]:
     if journal.notes:
         logging.getLogger("tps_sim").info("Resuming: the flights in the journal are kept.")
-    tasks, rows = Tasks(journal, workers), []
+    tasks = Tasks(journal, workers)
+    rows: list[tuple[Row, list[Trial]]] = []
     for k, case in enumerate(cases):
         affordable = min(max(int(TRIAL_STEPS / cases[0].steps), FEWEST_TRIALS), MOST_TRIALS)
         count, began = study.trials or affordable, time.perf_counter()
@@ -67,37 +69,46 @@ def _foretell(seconds_a_flight: float) -> None:
 
 def _row(survey: Survey, tasks: Tasks, plain: list[Surveyed], risk: float) -> Row:
     row = counted_row([each.trial for each in plain], risk)
-    counted = row.model_copy(update={"failure_estimate": row.failures / row.trials})
+    row = row.model_copy(update={"failure_estimate": row.failures / row.trials})
+    limits = [way for way in survey.rules.ways if survey.rules.is_limit(way)]
     unforeseen = any(each.trial.verdict == "lost" and not each.failing for each in plain)
-    if row.failures >= COUNTABLE or unforeseen:
-        return counted
+    if row.failures >= COUNTABLE or unforeseen or not limits:
+        return row
     if doubt := _unsearchable(survey, plain):
-        return counted.model_copy(update={"doubts": [doubt]})
-    casting, rules = Casting(survey), survey.rules
-    searches = {way: Search(survey, casting, tasks, way, plain) for way in rules.ways}
-    chances = {
-        way: search.measure(risk) if rules.is_limit(way) else (0.0, 0.0)
-        for way, search in searches.items()
+        return row.model_copy(update={"doubts": [doubt]})
+    casting = Casting(survey)
+    searches = {way: Search(survey, casting, tasks, way, plain) for way in survey.rules.ways}
+    tails = [tail for way in limits if (tail := searches[way].measure(risk))]
+    estimate = sum(tail.estimate for tail in tails)
+    bound = min(sum(tail.upper_bound for tail in tails), row.failure_upper_bound or 1.0)
+    doubts = _doubts(survey, list(searches.values()), row, bound, risk)
+    steered = [trial for search in searches.values() for trial in search.worst]
+    found: dict[str, Any] = {
+        "tails": tails,
+        "worst_steered": min(steered, key=badness, default=None),
     }
-    estimate, bound = (sum(each) for each in zip(*chances.values(), strict=True))
-    if bound < risk:  # the checks cost flights, and only guard against a wrong "safe"
-        for search in searches.values():
+    if not doubts:
+        found |= {"failure_estimate": min(estimate, bound), "failure_upper_bound": bound}
+        if row.separation_at_risk is None and "separation" in searches:
+            found["separation_at_risk"] = _separation(survey, searches["separation"], row, risk)
+    elif estimate < risk:
+        found["doubts"] = doubts
+    else:  # it fails either way, so other rows need not suffer
+        found |= {"failure_estimate": max(estimate, row.failures / row.trials)}
+    return row.model_copy(update=found)
+
+
+def _doubts(
+    survey: Survey, searches: list[Search], row: Row, bound: float, risk: float
+) -> list[str]:
+    doubts = []
+    if bound < risk:  # these checks cost flights, and only guard against a wrong "safe"
+        for search in searches:
             search.check(risk)
-    found = {way: search.found(*chances[way]) for way, search in searches.items()}
-    doubts = [doubt for each in found.values() for doubt in each.doubts]
-    if bound < risk and (doubt := weakest_build_doubt(survey.case, risk)):
-        doubts.append(doubt)
-    if row.failures and bdtrc(row.failures - 1, row.trials, min(bound, 1)) < 0.01:
+        doubts = [doubt] if (doubt := weakest_build_doubt(survey.case, risk)) else []
+    if row.failures and bdtrc(row.failures - 1, row.trials, bound) < 0.01:
         doubts.append(f"{row.failures} of the plain trials failed, more than the searches explain")
-    tails = [each.tail for each in found.values() if each.descent]
-    if doubts and estimate < risk:
-        return counted.model_copy(update={"tails": tails, "doubts": doubts})
-    assert row.failure_upper_bound
-    bound = row.failure_upper_bound if doubts else min(bound, row.failure_upper_bound)
-    searched = {"failure_estimate": min(estimate, bound), "failure_upper_bound": bound}
-    if row.separation_at_risk is None and "separation" in found:
-        searched["separation_at_risk"] = _separation(survey, found["separation"], row, risk)
-    return row.model_copy(update=searched | {"tails": tails})
+    return [doubt for search in searches for doubt in search.doubts] + doubts
 
 
 def _unsearchable(survey: Survey, plain: list[Surveyed]) -> str | None:
@@ -110,9 +121,9 @@ def _unsearchable(survey: Survey, plain: list[Surveyed]) -> str | None:
     return None
 
 
-def _separation(survey: Survey, found: Found, row: Row, risk: float) -> float | None:
+def _separation(survey: Survey, search: Search, row: Row, risk: float) -> float | None:
     """If no score is under s, no pair has less than s of the least usual margin."""
-    levels = found.descent.tail(10) if found.descent else []
+    levels = search.descent.tail(10) if search.descent else []
     level = next((level for level in levels if level.rate_bound < risk), None)
     if level is None or row.worst_separation is None:
         return None

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from tps_sim.sweeps.rare.splitting import (
 )
 from tps_sim.sweeps.rare.survey import Confirmed, Survey, Surveyed, confirm
 from tps_sim.sweeps.rare.tasks import Tasks
-from tps_sim.sweeps.results import Tail
+from tps_sim.sweeps.results import Steered, Tail
 from tps_sim.sweeps.statistics import badness
 from tps_sim.sweeps.trials import BATCH_STEPS
 
@@ -34,15 +34,9 @@ MISMATCH = 0.05  # of the first level's depth, by which a cast may be the kinder
 CONFIRMED = 8  # samples that are flown with the whole flock, for each question
 
 
-class Found(NamedTuple):
-    """`descent` is None where no search could be made."""
-
-    tail: Tail
-    descent: Descent | None
-    doubts: list[str]
-
-
 class Search:
+    """`doubts` gathers the checks that failed; `descent` is the latest way down."""
+
     def __init__(
         self, survey: Survey, casting: Casting, tasks: Tasks, way: str, plain: Sequence[Surveyed]
     ) -> None:
@@ -51,67 +45,66 @@ class Search:
         self._depth: int | None = None
         self._flights, self._steps = 0, survey.case.steps
         self._confirmed: list[Confirmed] = []
-        self._doubts: list[str] = []
-        self._descent: Descent | None = None
+        self.doubts: list[str] = []
+        self.descent: Descent | None = None
         self._called = f"the search for {way.replace('_', ' ')}"
 
-    def measure(self, risk: float) -> tuple[float, float]:
-        """The chance that a flight fails in this way, and its upper bound."""
+    def measure(self, risk: float) -> Tail | None:
+        """How likely a flight is to fail in this way. None if no search could be made."""
         floor = min(risk, 1e-6) / 100
         descent = self._descend(SCOUT, floor)
         if descent is None:
-            return 0.0, 1.0
+            return None
         size = int(np.clip(LEVEL_STEPS / self._steps, FEWEST, MOST))
         if descent.failures.rate > (0 if size == MOST else risk / 100):
-            descent = self._descent = self._levels(size, floor)
-        if not descent.failures.samples:
-            if descent.deepest.rate_bound >= risk:
-                self._doubts.append(f"{self._called} came to a margin that it could not lessen")
-            return 0.0, descent.deepest.rate_bound
-        share, most = self._share_of_one(descent.failures)
-        return descent.failures.rate * share, descent.deepest.rate_bound * most
+            descent = self.descent = self._levels(size, floor)
+        share = most = 1.0
+        if descent.failures.samples:
+            share, most = self._share_of_one(descent.failures)
+        elif descent.deepest.rate_bound >= risk:
+            self.doubts.append(f"{self._called} came to a margin that it could not lessen")
+        return Tail(
+            way=self._way,
+            estimate=descent.failures.rate * share,
+            upper_bound=min(1.0, descent.deepest.rate_bound * most),
+            flights=self._flights,
+            curve=[(level.threshold, level.rate) for level in descent.tail(3)],
+        )
 
     def check(self, risk: float) -> None:
         """Fly the whole flock through near misses a little likelier than the accepted risk.
 
         They must be near misses there too, and not failures of a kind that no search has seen.
         """
-        descent = self._descent or self._descend(SCOUT, 3 * risk)
+        is_limit = self._survey.rules.is_limit(self._way)
+        descent = self.descent if is_limit else self._descend(SCOUT, 3 * risk)
         if descent is None:
             return
         likely = [level for level in descent.tail(6) if level.rate >= 3 * risk]
         level = likely[-1] if likely else descent.levels[0]
-        counted = 0.0 if self._survey.rules.is_limit(self._way) else -np.inf  # and lower scores
+        counted = 0.0 if is_limit else -np.inf  # and lower scores
         flights = self._confirm([sample for sample in level.samples if sample.score > counted])
         failed = [each for each in flights if each.trial.verdict != "safe" and each.score > counted]
         if any(not each.failing for each in failed) or 2 * len(failed) > len(flights):
             kinds = kinds_text(Counter(each.trial.failed_by[0] for each in failed))
-            self._doubts.append(
+            self.doubts.append(
                 f"of {len(flights)} flights that {self._called} steered as far as "
                 f"{chance_text(min(level.rate, 1), 2)} of flights go, {kinds}, which it had not "
                 "foreseen"
             )
 
-    def found(self, estimate: float, bound: float) -> Found:
-        levels = self._descent.tail(3) if self._descent else []
-        worst = min((each.trial for each in self._confirmed), key=badness, default=None)
-        tail = Tail(
-            way=self._way,
-            estimate=estimate,
-            upper_bound=min(bound, 1.0),
-            flights=self._flights,
-            curve=[(level.threshold, level.rate) for level in levels],
-            worst=worst,
-        )
-        return Found(tail, self._descent, self._doubts)
+    @property
+    def worst(self) -> list[Steered]:
+        """Of the flights that were flown with the whole flock, if there were any."""
+        return sorted((each.trial for each in self._confirmed), key=badness)[:1]
 
     def _descend(self, size: int, floor: float) -> Descent | None:
         if not self._first.samples:
             if self._survey.rules.is_limit(self._way):
-                self._doubts.append(f"{self._called} found no margin that varies between flights")
+                self.doubts.append(f"{self._called} found no margin that varies between flights")
         elif self._choose_depth():
-            self._descent = self._levels(size, floor)
-        return self._descent
+            self.descent = self._levels(size, floor)
+        return self.descent
 
     def _levels(self, size: int, floor: float) -> Descent:
         def walker(walks: list[Walk]) -> list[list[float]]:
@@ -143,7 +136,7 @@ class Search:
             if not self._lower(np.subtract([sample.score for sample in samples], scores)):
                 return True
         if case.fused and case.steps > MOST_WHOLE_STEPS:
-            self._doubts.append(f"in {self._called}, a few drones did not fly as in the flock")
+            self.doubts.append(f"in {self._called}, a few drones did not fly as in the flock")
             return False
         return True
 
@@ -160,7 +153,7 @@ class Search:
             whole.score - part.score for whole, part in zip(flights, chosen, strict=True)
         ]
         if flights and self._lower(differences):
-            self._doubts.append(f"in {self._called}, the flock came closer than a few drones did")
+            self.doubts.append(f"in {self._called}, the flock came closer than a few drones did")
         return flights
 
     def _share_of_one(self, failures: Level) -> tuple[float, float]:
