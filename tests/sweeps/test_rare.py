@@ -13,7 +13,6 @@ import tps_sim
 from tps_sim.flight.judging import as_judged
 from tps_sim.flight.setup import as_flown
 from tps_sim.formats.stored import write_plan
-from tps_sim.sweeps import runner
 from tps_sim.sweeps.rare import parts, search, splitting, survey
 from tps_sim.sweeps.rare.splitting import Sample
 from tps_sim.sweeps.trials import Case, trial_seed
@@ -44,7 +43,7 @@ def _small(monkeypatch):
         monkeypatch.setattr(search, name, size)
     for module in (search, splitting):
         monkeypatch.setattr(module, "MOST_EXTRA_WALKS", 30)
-    monkeypatch.setattr(runner, "RECHECKS", 0)
+    monkeypatch.setattr("tps_sim.sweeps.summary.RECHECKS", 0)
 
 
 def factor_for(chance):

@@ -5,7 +5,6 @@ import pytest
 
 import tps_sim
 from tps_sim import InputError
-from tps_sim.sweeps import runner
 
 
 def write_show(gap=1.0):
@@ -38,7 +37,7 @@ def test_a_show_gets_a_bound_and_a_separation_but_no_factor(cli):
 
 
 def test_the_range_that_holds_ends_at_the_first_wind_that_fails(monkeypatch):
-    monkeypatch.setattr(runner, "RECHECKS", 0)
+    monkeypatch.setattr("tps_sim.sweeps.summary.RECHECKS", 0)
     winds = "world.wind.speed", [20, 0, 3]
     summary = sweep(vary=winds, overrides={"controller.max_tilt": 20}, out="s").summary
     assert (summary.holds_at, summary.risk_met) == (["0", "3"], False)

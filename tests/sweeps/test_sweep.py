@@ -12,7 +12,7 @@ from filelock import FileLock
 
 import tps_sim
 from tps_sim import InputError
-from tps_sim.sweeps import runner
+from tps_sim.sweeps.trials import fly_trials
 
 UWB = {"world.positioning": "uwb"}
 
@@ -85,11 +85,9 @@ def test_lost_drones_are_failures_even_when_far_apart():
 
 
 def test_a_failure_in_pybullet_withdraws_the_recommendation(monkeypatch):
-    real = runner.fly_trials
     monkeypatch.setattr(
-        runner,
-        "fly_trials",
-        lambda *a: [t.model_copy(update={"verdict": "violation"}) for t in real(*a)],
+        "tps_sim.sweeps.summary.fly_trials",
+        lambda *a: [t.model_copy(update={"verdict": "violation"}) for t in fly_trials(*a)],
     )
     summary = tps_sim.sweep("head-on", [2], risk=0.5).summary
     assert summary.recommended_safety_factor is None
@@ -238,7 +236,7 @@ def test_a_breach_fails_a_trial_and_is_named():
 
 
 def test_the_confidence_is_of_the_accepted_risk_and_no_controller_is_a_best_case(monkeypatch):
-    monkeypatch.setattr(runner, "RECHECKS", 0)
+    monkeypatch.setattr("tps_sim.sweeps.summary.RECHECKS", 0)
     unnamed, named = (
         tps_sim.sweep("head-on", [3], 20, risk=0.5, overrides={"world.positioning": "mocap"} | more)
         for more in ({}, {"controller": "pid"})

@@ -14,6 +14,7 @@ from tps_sim.scenarios.schema import Scenario
 from tps_sim.sweeps.results import Trial
 
 BATCH_STEPS = 1_000_000  # drone-steps of the fused engine in one batch: a fraction of a second
+LONG_FLIGHT = 2_000_000  # drone-steps
 
 Key = tuple[str | None, float]  # of a row: the varied key's value, and the safety factor
 

@@ -31,6 +31,7 @@ DEPTHS = (0, 1, None)  # of the casts, tried in turn until they fly as the whole
 COMPARED = 40  # samples, to judge that by
 MOST_WHOLE_STEPS = 1_000_000  # a longer flight is too costly to be searched whole
 MISMATCH = 0.05  # of the first level's depth, by which a cast may be the kinder
+DISAGREEMENT = 10  # times the second search's bound, which the first may not find
 CONFIRMED = 8  # samples that are flown with the whole flock, for each question
 
 
@@ -57,7 +58,10 @@ class Search:
             return None
         size = int(np.clip(LEVEL_STEPS / self._steps, FEWEST, MOST))
         if descent.failures.rate > (0 if size == MOST else risk / 100):
+            scouted = descent.failures.rate
             descent = self.descent = self._levels(size, floor)
+            if scouted > DISAGREEMENT * descent.deepest.rate_bound:
+                self.doubts.append(f"{self._called} lost failures that a first search had found")
         share = most = 1.0
         if descent.failures.samples:
             share, most = self._share_of_one(descent.failures)

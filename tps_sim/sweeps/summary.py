@@ -1,0 +1,131 @@
+"""From a sweep's rows to its summary, with the worst trials checked in PyBullet."""
+
+import shlex
+from pathlib import Path
+from typing import Any
+
+from tps_sim.common.versions import versions
+from tps_sim.flight.advice import warnings_for
+from tps_sim.flight.run import reproducing
+from tps_sim.formats import stored
+from tps_sim.sweeps import conclusions, statistics
+from tps_sim.sweeps.rare.rows import caveat
+from tps_sim.sweeps.results import Recheck, Row, SweepSummary, Trial
+from tps_sim.sweeps.study import Study
+from tps_sim.sweeps.trials import LONG_FLIGHT, Case, fly_trials
+
+RECHECKS = 3  # of the worst trials, in PyBullet
+NOTHING_RANDOM = (
+    "Nothing in this world is random, so every trial is the same flight and the bound says "
+    "nothing of real drones. Add turbulence, positioning error, start jitter or a spread."
+)
+NOT_RECHECKED = (
+    "The worst trials are not flown again in PyBullet, as that would take longer than the sweep. "
+    "To check one, replay it with --engine pybullet."
+)
+FAILED_IN_PYBULLET = (
+    "passed on the fast engine, but one of its safe trials failed in PyBullet, the reference. "
+    "Sweep with --engine pybullet."
+)
+
+
+def sweep_warnings(study: Study, cases: list[Case]) -> list[str]:
+    largest = {case.key[0]: case for case in cases}.values()
+    found = [warning for case in largest for warning in warnings_for(case.scenario, case.show)]
+    if cases and not any(case.scenario.world.is_random for case in largest):
+        found.append(NOTHING_RANDOM)
+    if study.best_case:
+        found.append(study.best_case)
+    if study.engine == "fast" and _too_long_to_recheck(study, cases):
+        found.append(NOT_RECHECKED)
+    return found
+
+
+def summary_of(
+    study: Study,
+    cases: list[Case],
+    rows: list[Row],
+    trials: list[Trial],
+    warnings: list[str],
+    out: Path | None,
+) -> SweepSummary:
+    chosen = statistics.recommend(rows, study.risk)
+    by_value = {
+        str(value): statistics.recommend([row for row in rows if row.value == value], study.risk)
+        for value in study.scenarios
+    }
+    if study.of_show:
+        holding = conclusions.values_that_hold(study, rows)
+        conclusion = conclusions.show_conclusion(study, rows, holding)
+        passed = {(row.value, 1.0) for row in rows if str(row.value) in holding}
+    else:
+        holding, conclusion = [], conclusions.factor_conclusion(study, rows, chosen)
+        passed = {(row.value, row.safety_factor) for row in rows if row.safety_factor == chosen}
+
+    def among_passed(flights: list[Trial]) -> list[Trial]:
+        return [each for each in flights if (each.value, each.safety_factor) in passed]
+
+    rechecks = []
+    if study.engine == "fast" and not _too_long_to_recheck(study, cases):
+        rechecks = _rechecks(cases, among_passed(trials))
+    if any(each.sweep.verdict == "safe" != each.pybullet.verdict for each in rechecks):
+        what = "The show is not shown to be safe: it"
+        if not study.of_show:
+            what = f"No safety factor can be recommended: {chosen:g}"
+        conclusion = f"{what} {FAILED_IN_PYBULLET}"
+        chosen, by_value, holding = None, dict.fromkeys(by_value), []
+    elif passed and NOTHING_RANDOM in warnings:
+        conclusion += " But nothing in this world is random, so these were all one flight."
+    elif passed and study.best_case:
+        conclusion += f" {study.best_case}"
+
+    def replay(among: list[Trial], folder: Path) -> str | None:
+        worst = min(among, key=statistics.badness, default=None)
+        return study.replay_command(worst, out and out / stored.SWEEP, folder) if worst else None
+
+    flights = trials + [row.worst_steered for row in rows if row.worst_steered]
+    worst_run = (out or Path("runs")) / "worst-trial"
+    replay_command = replay(flights, worst_run)
+    recommended = [] if study.of_show else among_passed(flights)
+    criteria = cases[0].show.criteria if cases else None
+    return SweepSummary(
+        recommended_safety_factor=None if study.of_show else chosen,
+        recommended_by_value=by_value if study.vary and not study.of_show else None,
+        conclusion=conclusion,
+        risk=study.risk,
+        risk_met=chosen is not None,
+        holds_at=holding if study.vary and study.of_show else None,
+        method=study.method,
+        caveat=caveat(rows) if study.method == "rare" and cases else None,
+        trials_needed=statistics.trials_needed(study.risk),
+        r_col=(criteria or study.first.safety).r_col,
+        engine=study.engine,
+        vary=study.vary,
+        rows=rows,
+        rechecks=rechecks,
+        replay_command=replay_command,
+        explain_command=replay_command and shlex.join(["tps-sim", "explain", str(worst_run)]),
+        replay_recommended_command=replay(recommended, worst_run.with_name("worst-recommended")),
+        warnings=warnings,
+        scenario=_keys(study, cases),
+        versions=versions(),
+    )
+
+
+def _keys(study: Study, cases: list[Case]) -> dict[str, Any]:
+    if study.of_show:
+        return reproducing(study.first, cases[0].show)
+    return study.first.model_dump(mode="json")
+
+
+def _too_long_to_recheck(study: Study, cases: list[Case]) -> bool:
+    return study.method == "rare" and any(case.steps > LONG_FLIGHT for case in cases)
+
+
+def _rechecks(cases: list[Case], trials: list[Trial]) -> list[Recheck]:
+    by_key = {case.key: case._replace(engine="pybullet") for case in cases}
+    return [
+        Recheck(sweep=trial, pybullet=fly_trials(case, [trial.trial])[0])
+        for trial in sorted(trials, key=statistics.badness)[:RECHECKS]
+        for case in [by_key[trial.value, trial.safety_factor]]
+    ]
