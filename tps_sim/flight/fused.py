@@ -16,12 +16,13 @@ from tps_sim.flight.saturation import note_denials
 from tps_sim.flight.setup import Setup
 from tps_sim.kernels.columns import blocks, columns
 from tps_sim.kernels.jit import allocating, inlined
+from tps_sim.kernels.lanes import abreast
 from tps_sim.kernels.vectors import load, load4, rows, store, store4
 from tps_sim.model.state import POSITION, QUATERNION
 from tps_sim.monitoring.samples import Samples
 
 DRONES_A_THREAD = 5_000  # with fewer, handing a step to a thread costs more than it saves
-_NO_SAMPLES = Samples.empty(0, 0)  # an example of their type
+_NO_SAMPLES = Samples.empty(1, 1)  # an example of their type
 
 
 class _Parts(NamedTuple):
@@ -132,7 +133,7 @@ def _look(parts: _Parts, samples: Samples, k: int, steps: int, begin: int, end: 
     samples.times[k] = t = (parts.first_step + steps) / flock.rate
     observation = flock.sensors.observation
     guide(parts.guidance, flock.state, observation, flock.ground, t, sample, begin, end)
-    for i in rows(begin, end):
+    for i in abreast(begin, end):
         store(sample, i, POSITION, load(flock.state, i, POSITION))
         store4(sample, i, QUATERNION, load4(flock.state, i, QUATERNION))
 

@@ -10,6 +10,7 @@ from tps_sim.envs.forces import FOOT_SPREAD
 from tps_sim.flight.cursor import ACCELERATION, DRONE, POSITION, VELOCITY, follow, make_cursor
 from tps_sim.flight.ground import ON_GROUND, PAD_REACH, STILL, Ground
 from tps_sim.kernels.jit import inlined, kernel
+from tps_sim.kernels.lanes import abreast
 from tps_sim.kernels.vectors import ZERO, Vec, load, norm2, rows, store, sub
 from tps_sim.model.state import QUATERNION
 from tps_sim.model.trajectories import Curves
@@ -87,11 +88,13 @@ def guide(
     follow(g.curves, own, t, begin, end)
     if g.jittered:
         follow(g.curves, g.true, t, begin, end)
-    for i in rows(begin, end):
-        if len(g.ground.pads):
+    if len(g.ground.pads):
+        for i in rows(begin, end):
             ground[i] = _ground_under(g.ground, int(own[i, DRONE]), load(own, i, POSITION))
-        store(sample, i, PLANNED, load(g.true, i, POSITION))
-        sample[i, GROUND] = ground[i]
+    for row in abreast(begin, end):
+        store(sample, row, PLANNED, load(g.true, row, POSITION))
+        sample[row, GROUND] = ground[row]
+    for i in rows(begin, end):
         parked = own[i, POSITION + 2] - ground[i] <= ON_GROUND and _at_rest(own, i)
         g.resting[i] = parked and (
             g.resting[i] or _touches(g, observation, i, state[i, 2] - ground[i])

@@ -9,7 +9,7 @@ from tps_sim.flight.setup import Engine, Setup
 from tps_sim.monitoring.samples import Samples
 
 SETTLE = 2.0  # s flown after the plan's end
-BATCH = 48_000  # drone-steps: enough to hide the calls from Python, and 4 MB of samples
+BATCH = 8_000  # drone-steps: enough to hide the calls from Python, and they stay in the cache
 SLOW_BATCH = 120  # steps, for a loop in Python: progress is told between batches
 
 

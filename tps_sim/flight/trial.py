@@ -10,7 +10,7 @@ from tps_sim.scenarios.schema import Scenario
 
 
 def fly_trial(scenario: Scenario, show: Show, engine: Engine, seed: int) -> Findings:
-    """What `fly` finds with `world.seed` set to `seed`."""
+    """What `fly` finds with `world.seed` set to `seed`. The scenario is one `as_flown`."""
     setup = set_up(scenario, show, seed)
     with closing(take_off(setup, engine)) as flight:
         fly_out(setup, flight)

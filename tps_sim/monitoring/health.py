@@ -6,16 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.common.arrays import Floats
+from tps_sim.kernels.columns import columns
 from tps_sim.kernels.jit import inlined, kernel
+from tps_sim.kernels.lanes import abreast, where
 from tps_sim.kernels.vectors import Vec, load, norm2, store, sub
 from tps_sim.model.state import POSITION, QUATERNION
 from tps_sim.monitoring.samples import FAR, GROUND, PLANNED, Samples
 
 # Columns of the record. WORST is the squared tracking error; DWELL, the seconds at the target.
 # AIRBORNE is 1 from a take-off to a planned landing, and WANTED is the reference's last z.
-# AWAITED is 1 while a drone is still flying but has not arrived.
-LAST = 0
-WORST, WORST_TIME, AIRBORNE, WANTED, DWELL, AWAITED, MISHAP, MISHAP_TIME, COLUMNS = range(3, 12)
+# AWAITED is 1 while a drone is still flying but has not arrived. CLEAR is 1 while it is more than a
+# span above the ground, at a place that means something.
+LAST, WORST, WORST_TIME = 0, 3, 4
+CLEAR, AIRBORNE, WANTED, DWELL, AWAITED, MISHAP, MISHAP_TIME, COLUMNS = range(5, 13)
 NONE, DIVERGED, CRASHED = 0.0, 1.0, 2.0
 
 CRASH_SPEED = 2.0  # m/s
@@ -43,7 +46,7 @@ class Health(NamedTuple):
 def make_health(
     count: int, targets: Floats | None, due: float, tolerance: float, span: float
 ) -> Health:
-    record = np.zeros((count, COLUMNS))
+    record = columns(np.zeros((count, COLUMNS)))
     record[:, LAST:WORST], record[:, AWAITED] = np.nan, targets is not None
     goals = np.empty((0, 3)) if targets is None else np.array(targets, float, order="C")
     return Health(record, goals, float(due), float(tolerance), float(span))
@@ -52,24 +55,42 @@ def make_health(
 @kernel
 def examine(h: Health, samples: Samples, since: float) -> None:
     """Take in the samples. `since` is the time of the one before them, or NaN."""
-    record = h.record
+    record, n = h.record, len(h.record)
     for k in range(len(samples.times)):
         t, drones = samples.times[k], samples.table[k]
+        for row in abreast(0, n):
+            _note_place(h, drones, row, t)
         arriving = len(h.targets) > 0 and t > h.due - DWELL_TIME
-        for i in range(len(record)):
-            position, mishap = load(drones, i, POSITION), DIVERGED
-            if norm2(position) < FAR**2:
-                error = norm2(sub(position, load(drones, i, PLANNED)))
-                if error > record[i, WORST]:
-                    record[i, WORST], record[i, WORST_TIME] = error, t
-                mishap = CRASHED if _hit_the_ground(h, drones, i, t - since) else NONE
-                if arriving:
-                    _note_arrival(h, i, norm2(sub(position, load(h.targets, i, 0))), t - since)
-            if mishap != NONE and record[i, MISHAP] == NONE:
-                record[i, MISHAP], record[i, MISHAP_TIME], record[i, AWAITED] = mishap, t, 0.0
-            store(record, i, LAST, position)
-            record[i, WANTED] = drones[i, PLANNED + 2]
+        for i in range(n):
+            if record[i, CLEAR] == 0.0 and record[i, MISHAP] == NONE:
+                _note_mishap(h, drones, i, t, t - since)
+            if arriving:
+                miss = sub(load(drones, i, POSITION), load(h.targets, i, 0))
+                _note_arrival(h, i, norm2(miss), t - since)
+        for row in abreast(0, n):
+            store(record, row, LAST, load(drones, row, POSITION))
+            record[row, WANTED] = drones[row, PLANNED + 2]
         since = t
+
+
+@inlined
+def _note_place(h: Health, drones: Floats, row: int, t: float) -> None:
+    record, position = h.record, load(drones, row, POSITION)
+    sane, error = norm2(position) < FAR**2, norm2(sub(position, load(drones, row, PLANNED)))
+    worse = sane & (error > record[row, WORST])
+    record[row, WORST] = where(worse, error, record[row, WORST])
+    record[row, WORST_TIME] = where(worse, t, record[row, WORST_TIME])
+    clear = sane & (position[2] - drones[row, GROUND] > h.span)
+    record[row, CLEAR] = where(clear, 1.0, 0.0)
+    record[row, AIRBORNE] = where(clear, 1.0, record[row, AIRBORNE])
+
+
+@inlined
+def _note_mishap(h: Health, drones: Floats, i: int, t: float, dt: float) -> None:
+    diverged = not norm2(load(drones, i, POSITION)) < FAR**2
+    if diverged or (h.span > 0.0 and _hit_the_ground(h, drones, i, dt)):
+        h.record[i, MISHAP] = DIVERGED if diverged else CRASHED
+        h.record[i, MISHAP_TIME], h.record[i, AWAITED] = t, 0.0
 
 
 @inlined
@@ -85,10 +106,6 @@ def _note_arrival(h: Health, i: int, squared_miss: float, dt: float) -> None:
 @inlined
 def _hit_the_ground(h: Health, drones: Floats, i: int, dt: float) -> bool:
     height = drones[i, POSITION + 2] - drones[i, GROUND]
-    if height > h.span:
-        h.record[i, AIRBORNE] = 1.0
-    if height > h.span or h.span == 0.0:
-        return False
     upright = 1.0 - 2.0 * (drones[i, QUATERNION] ** 2 + drones[i, QUATERNION + 1] ** 2)
     travel = sub(load(drones, i, POSITION), load(h.record, i, LAST))
     return _crashed(height / h.span, upright, travel, dt, _should_not_touch(h, drones, i, height))
