@@ -86,6 +86,7 @@ def test_a_show_is_checked_flown_and_swept(cli, made):
     assert (flown["verdict"], flown["planned_min_separation"]) == ("safe", closest)
     assert flown["max_tracking_error"] < 0.1
     assert cli("check", "run", "--json").json["closest_pair"] == [0, 1]
+    assert "only for Crazyswarm" in cli("run", "run", "--relative").err
     assert cli("export", "run", "--format", "skyc", "--out", "flown.skyc").code == 0
     again = cli("check", "flown.skyc", "--r-col", 0.2, "--json").json
     assert again["min_separation"] == pytest.approx(checked["min_separation"], abs=1e-3)

@@ -15,7 +15,7 @@ from tps_sim.errors import InputError
 from tps_sim.flight.advice import plan_warnings
 from tps_sim.flight.demands import peak_speeds
 from tps_sim.formats import stored
-from tps_sim.formats.shows.files import is_log, read_show, show_file
+from tps_sim.formats.shows.files import ONLY_CRAZYSWARM, is_log, read_show, show_file
 from tps_sim.formats.shows.logged import Logged, read_log
 from tps_sim.model.findings import Findings
 from tps_sim.model.joints import bridged, straight_lines
@@ -99,7 +99,7 @@ def _log_at(path: Path, relative: bool) -> Logged | None:
     if not is_log(path):
         return None
     if relative:
-        raise InputError("--relative is only for Crazyswarm trajectories")
+        raise InputError(ONLY_CRAZYSWARM)
     return read_log(path)
 
 

@@ -27,6 +27,7 @@ from tps_sim.model.show import Show, ShowFile
 ARCHIVES, WORKBOOKS = (".zip", ".skyc"), (".xlsx", ".xlsm")
 TABLES = (".csv", ".tsv", ".txt", ".dat")
 KEY_OF_A_SHOW = re.compile(r'"swarm"\s*:\s*\{|"legs"\s*:\s*\[')  # Skybrush's, and a plan's
+ONLY_CRAZYSWARM = "--relative is only for Crazyswarm's own trajectory files"
 
 
 def is_show(path: Path) -> bool:
@@ -52,9 +53,10 @@ def read_show(source: ShowFile) -> Show:
     """A run's folder and its log give the show that was flown, and not where the drones went."""
     path = located(Path(), source.file)
     refuse_other_format(path, "show")
-    show = _read(path, source)
-    if source.relative and show.kind != Kind.polynomials:
-        raise InputError("--relative is only for Crazyswarm trajectories")
+    is_ours = path.suffix.lower() == ".npz" or _holds_a_stored_show(path)
+    show = _stored(path) if is_ours else _read(path, source)
+    if source.relative and (is_ours or show.kind != Kind.polynomials):
+        raise InputError(ONLY_CRAZYSWARM)
     return show
 
 
@@ -62,8 +64,6 @@ def _read(path: Path, source: ShowFile) -> Show:
     suffix = path.suffix.lower()
     if not path.is_dir():
         check_file(path, caps.MAX_RESULT_BYTES)
-    if suffix == ".npz" or _holds_a_stored_show(path):
-        return _stored(path)
     if suffix in WORKBOOKS:
         return _workbook(path)
     if path.is_dir() or suffix in ARCHIVES or zipfile.is_zipfile(path):
