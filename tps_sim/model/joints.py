@@ -58,7 +58,7 @@ def with_corners_shown(flown: Trajectories) -> Trajectories:
     """
     joints = joints_of(flown)
     inside = flown.begins[joints.pieces + 1] < flown.end - INSTANT
-    pieces, jumps, corners = (each[inside] for each in joints)
+    pieces, jumps, corners = joints.pieces[inside], joints.jumps[inside], joints.corners[inside]
     durations = flown.durations
     windows = np.minimum((durations[pieces] + durations[pieces + 1]) / 2, GLANCE)[:, None]
     instants, marks = _last_instants(flown, pieces)
