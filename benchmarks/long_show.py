@@ -13,7 +13,13 @@ from common import best_of, peak_memory, report
 import tps_sim
 
 SIDE, SECONDS, ROWS_A_SECOND = 10, 600, 4
-SETTINGS = {"vehicle": "x500", "controller": "pid", "safety": {"r_col": 1.0}}
+# Downwash in so dense a flock would cost more than all else, and hide the difference.
+SETTINGS = {
+    "vehicle": "x500",
+    "controller": "pid",
+    "safety": {"r_col": 1.0},
+    "world": {"downwash": False},
+}
 CUBE = 4.0 * np.indices((SIDE,) * 3).reshape(3, -1).T + [-18, -18, 10]
 
 
@@ -30,7 +36,7 @@ def write_show(path: Path) -> None:
 
 
 def like_plan() -> tps_sim.Scenario:
-    """The same cube for a minute, turned as far as the show turns it in a quarter of one."""
+    """The same cube, turned to and fro for about a minute."""
     turned = (CUBE[:, 0] + 1j * CUBE[:, 1]) * np.exp(0.4j)
     there = np.column_stack([turned.real, turned.imag, CUBE[:, 2] + 4]).tolist()
     stops = [{"points": points} for points in (there, CUBE.tolist(), there)]
@@ -50,7 +56,7 @@ with tempfile.TemporaryDirectory() as folder:
     shown, planned = tps_sim.load_scenario(SETTINGS | {"show": str(file)}), like_plan()
     show, plan = tps_sim.load_show(shown), tps_sim.plan(planned)
     step = best_of(2, {"show": lambda: cost(shown, show), "plan": lambda: cost(planned, plan)})
-    flags = "--r-col", "1", "--engine", "fast", "--set", "vehicle=x500"
+    flags = "--r-col", "1", "--engine", "fast", "--set=vehicle=x500", "--set=world.downwash=false"
     memory = peak_memory("run", str(file), *flags)
 print(", ".join(f"{name} {1e9 * seconds:.0f} ns" for name, seconds in step.items()), "a drone-step")
 report("A show's drone-step, over a plan's", step["show"] / step["plan"], "x", most=1.3)
