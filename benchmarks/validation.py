@@ -24,7 +24,6 @@ FOLDER = Path(sys.argv[1])
 PID = ["B2_circle_slow_rep2.csv", "B2_circle_fast_rep2.csv", "B3_figure8_medium_rep2.csv"]
 MELLINGER = ["B9_trefoil_medium_rep1.csv", "B9_trefoil_fast_rep4.csv"]
 PX4, LEE = "case0.ulg", ["log160", "log184", "log202"]
-IDEAL = {"controller.name": "pid", "controller.setpoints": "acceleration"}
 calibration_seconds = []
 
 
@@ -61,14 +60,11 @@ def worst(summaries):
 
 
 def unfitted():
-    print("Nothing fitted: real, simulated, their ratio, whether they agree, and pid's RMS")
+    print("Nothing fitted: real, simulated, their ratio, and whether they agree")
     replays = {}
     for name in [*PID, *MELLINGER, PX4, *LEE]:
         replays[name] = replay_log(FOLDER / name, told(name))
-        ideal = (
-            "" if name in LEE else f"{replay_log(FOLDER / name, IDEAL).summary.simulated.rms:.3f}"
-        )
-        row([f"`{name}`"], replays[name].summary, ideal)
+        row([f"`{name}`"], replays[name].summary)
     return replays
 
 

@@ -56,10 +56,11 @@ def test_a_table_gives_the_controller_and_its_changed_gain_and_nothing_else():
     assert force_of(profile) < 0.03
 
 
-@pytest.mark.parametrize("sent", ["position", "acceleration"])
-def test_a_usd_log_gives_what_was_sent_and_the_believed_mass(sent):
+@pytest.mark.parametrize(("sent", "begin"), [("position", 0), ("acceleration", 10)])
+def test_a_usd_log_gives_what_was_sent_and_the_believed_mass(sent, begin):
     controller = {"name": "mellinger", "setpoints": sent, "belief": {"mass": 0.8}}
-    flown = flight(12, vehicle="crazyflie-2.1", controller=controller)
+    flown = flight(begin + 12, vehicle="crazyflie-2.1", controller=controller)
+    flown = Flown(*(each[20 * begin :] for each in flown))  # a log may begin under way
     found = profile_of(write_usd("log", flown, compressed=True))["controller"]
     assert (found["name"], found["setpoints"]) == ("mellinger", sent)
     assert found["belief"] == {"mass": pytest.approx(0.8, rel=0.02)}

@@ -19,8 +19,9 @@ from tps_sim.calibration.evidence import (
     named_controller,
     scenario_for,
 )
+from tps_sim.calibration.flying import flown
 from tps_sim.calibration.force import KEY, fit_force
-from tps_sim.calibration.replay import AGREEMENT, Comparison, compared, flown
+from tps_sim.calibration.replay import AGREEMENT, Comparison, compared
 from tps_sim.calibration.setpoints import top_speed
 from tps_sim.calibration.structure import Choice, candidates, choose
 from tps_sim.calibration.trials import Trials

@@ -22,8 +22,9 @@ from tps_sim.model.settings.autopilots import AUTOPILOTS
 from tps_sim.scenarios.schema import Scenario
 
 MOST_NUMBERS = 3
+MOST_REFUSED = 2  # the most promising are tried first, so the search can end there
 GAIN = 1.1  # a number must make the miss this many times smaller
-EVIDENCE = 6.6  # twice the log-likelihood that it must add; chance gives that once in a hundred
+EVIDENCE = 11.0  # twice the log-likelihood that it must add; chance gives that once in a thousand
 NUDGE = 0.03  # in a factor's logarithm
 NEEDLESS = 0.02  # likewise: a number that ends this near its stock value is dropped
 
@@ -118,15 +119,13 @@ def fit_numbers(trials: Trials, model: Model, gains_known: bool) -> Model:
     count, (least, most) = len(fit.numbers), 0.98 * fit.bounds
     logarithms, free = np.zeros(count), list(range(count))
     chosen: list[int] = []
-    while free and len(chosen) < MOST_NUMBERS:
+    while free and len(chosen) < MOST_NUMBERS and count - len(free) - len(chosen) < MOST_REFUSED:
         slopes = fit.slopes(logarithms, model, range(count))
         left = [_left_over(fit.weighted(model), slopes[:, [*chosen, k]]) for k in free]
         tried = [*chosen, free.pop(int(np.argmin(left)))]
         values = fit.best(logarithms, tried)
         better = fit.at(values)
-        if not _is_real(model, better, trials.step):
-            break
-        if ((least < values) & (values < most)).all():
+        if ((least < values) & (values < most)).all() and _is_real(model, better, trials.step):
             model, chosen, logarithms = better, tried, values
             fit = fit._replace(spread=model.spread)
     return fit.at(logarithms, exact=False)
@@ -144,7 +143,7 @@ def _is_real(before: Model, after: Model, step: float) -> bool:
     echo = sum(correlate(axis, axis)[len(axis) - 1 :] for axis in residual.T)
     memory = max(1, int(np.argmax(np.append(echo, 0.0) <= echo[0] / math.e)), round(0.1 / step))
     gain = before.miss / after.miss
-    return gain > GAIN and len(residual) / memory * math.log(gain**2) > EVIDENCE
+    return gain > GAIN and residual.size / memory * math.log(gain**2) > EVIDENCE
 
 
 def _free_numbers(trials: Trials, settings: Settings, gains_known: bool) -> list[Number]:

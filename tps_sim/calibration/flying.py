@@ -1,6 +1,7 @@
 """Simulated drones that are sent a log's setpoints."""
 
 import math
+from collections.abc import Sequence
 from contextlib import closing
 from typing import Any, TypeVar
 
@@ -8,19 +9,22 @@ import numpy as np
 from pydantic import BaseModel
 from scipy.interpolate import make_interp_spline
 
-from tps_sim.calibration.setpoints import as_trajectories, setpoint_rate
+from tps_sim.calibration.setpoints import as_pieces, lead_in, setpoint_rate
 from tps_sim.common.arrays import Floats
+from tps_sim.common.text import default_names
 from tps_sim.flight.loop import take_off
 from tps_sim.flight.setup import Setup, as_flown, set_up
 from tps_sim.formats.logs.parts import Part
 from tps_sim.model.criteria import Criteria
 from tps_sim.model.show import Show
 from tps_sim.model.state import POSITION
+from tps_sim.model.trajectories import Trajectories
 from tps_sim.scenarios.schema import Scenario
 
 S = TypeVar("S", bound=BaseModel)
 
-COPIES = 24  # flights that stand for a world in which no two are alike
+COPIES = 4, 24  # the fewest and the most flights that stand for a world where no two are alike
+MOST_SAMPLES = 1_000_000  # of all copies: about 400 MB at the peak
 APART = 1000.0  # m between the copies, so that they share no gust
 CLEARANCE = 2.0  # m over the simulated ground, at least: a log's z = 0 may be anywhere
 SAMPLE_RATE = 60.0  # Hz
@@ -31,26 +35,37 @@ def changed(section: S, **changes: Any) -> S:
     return section.model_copy(update=changes)
 
 
-def simulated_errors(scenario: Scenario, part: Part, own_estimate: bool, seed: int = 0) -> Floats:
-    """(copies, samples, 3), from the setpoints to the simulated drones at the part's times.
+def flown(scenario: Scenario, parts: Sequence[Part], own_estimate: bool) -> list[Floats]:
+    """For each part, (copies, samples, 3) from the setpoints to the simulated drones.
 
-    There is one copy if the world has nothing random in it. `seed` is added to the scenario's.
+    There is one copy if the world has nothing random in it.
     """
-    scenario = as_flown(_as_logged(scenario, part, own_estimate), "fast")
-    copies = COPIES if scenario.world.is_random else 1
-    lowest = min(part.setpoint[:, 2].min(), part.position[:, 2].min())
+    samples = sum(max(len(part.t), part.duration * SAMPLE_RATE) for part in parts)
+    copies = int(np.clip(MOST_SAMPLES // samples, *COPIES))
+    logged = [as_flown(_as_logged(scenario, part, own_estimate), "fast") for part in parts]
+    return [
+        _errors(each, part, copies if each.world.is_random else 1, k)
+        for k, (each, part) in enumerate(zip(logged, parts, strict=True))
+    ]
+
+
+def _errors(scenario: Scenario, part: Part, copies: int, seed: int) -> Floats:
+    """`seed` is added to the scenario's."""
+    joints, pieces = as_pieces(part)
+    lowest = min(pieces[:, 0, 2].min(), part.position[:, 2].min())
     shifts = np.tile([*-part.position[0, :2], max(0.0, CLEARANCE - lowest)], (copies, 1))
     shifts[:, 0] += APART * np.arange(copies)
-    trajectories = as_trajectories(part, shifts)
+    drones = [(joints, pieces + np.outer([1, 0, 0], shift)) for shift in shifts]
+    trajectories = Trajectories.of(default_names(copies), drones)
     starts = [tuple(start) for start in trajectories.starts.tolist()]
     setup = set_up(
         changed(scenario, starts=starts, targets=starts),
         Show(trajectories, "log", Criteria(r_col=scenario.vehicle.span)),
         (scenario.disturbance_seed + seed) % 2**63,
     )
-    times, flown = _positions(setup, part.duration)
-    flown = np.nan_to_num(flown - shifts, nan=LOST, posinf=LOST, neginf=LOST)
-    at_samples = make_interp_spline(times, flown, k=1)(part.t - part.t[0])
+    times, positions = _positions(setup, lead_in(part) + part.duration)
+    positions = np.nan_to_num(positions - shifts, nan=LOST, posinf=LOST, neginf=LOST)
+    at_samples = make_interp_spline(times, positions, k=1)(part.t - part.t[0] + lead_in(part))
     return at_samples.swapaxes(0, 1) - part.setpoint
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from tps_sim.calibration.evidence import Settings, keys_for
 from tps_sim.calibration.flying import changed
+from tps_sim.calibration.replay import real_errors
 from tps_sim.calibration.trials import Model, Trials, rounded, steady
 from tps_sim.common.arrays import Floats
 from tps_sim.formats.profiles import Setting, dotted
@@ -13,6 +14,7 @@ KEY = "world.unmodelled_force"
 TIMES = 0.25, 0.5, 1.0, 2.0, 4.0, 8.0  # s
 PROBE = 0.1  # m/s^2; small enough for a drone to answer in proportion
 LAG = 0.5  # s
+OVERSHOOT = 1.05  # times the real RMS
 LEAST = 0.005  # m/s^2
 
 
@@ -23,17 +25,21 @@ def fit_force(trials: Trials, model: Model) -> Settings:
     scenario = trials.scenario(model.settings)
     calm = steady(scenario)
     path, lag = trials.errors(calm), max(1, round(LAG / trials.step))
+    strays = _power(model.residual, lag)
+    # An error of the model's that the real drone lacks is in the residual too, and would be flown
+    # twice. Where that would clearly overshoot the real error, up to half of it is taken off.
+    lacking = (OVERSHOOT**2 * _power(real_errors(trials.parts), lag) - _power(path, lag))[0]
+    size = np.clip(lacking, strays[0] / 2, strays[0])
     # Positioning noise and the user's gusts account for some of it; being typical, not for all.
-    real = _power(model.residual, lag)
-    rest = np.maximum(real - _power(trials.errors(scenario) - path, lag), real / 4)
+    size = np.maximum(size - _power(trials.errors(scenario) - path, lag)[0], size / 4)
 
     def answer(time: float) -> Floats:
         world = changed(calm.world, unmodelled_force=UnmodelledForce(acceleration=PROBE, time=time))
         return _power(trials.errors(changed(calm, world=world)) - path, lag)
 
     answers = {time: answer(time) for time in TIMES}
-    time = min(TIMES, key=lambda time: abs(np.log(_pace(answers[time]) / _pace(rest))))
-    level, vertical = np.maximum(PROBE * np.sqrt(rest[0] / answers[time][0]), LEAST)
+    time = min(TIMES, key=lambda time: abs(np.log(_pace(answers[time]) / _pace(strays))))
+    level, vertical = np.maximum(PROBE * np.sqrt(size / answers[time][0]), LEAST)
     if max(level, vertical) == LEAST:
         return {}
     return {

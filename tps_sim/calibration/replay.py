@@ -20,7 +20,7 @@ from tps_sim.calibration.evidence import (
     scenario_for,
     unfitted,
 )
-from tps_sim.calibration.flying import changed, simulated_errors
+from tps_sim.calibration.flying import changed, flown
 from tps_sim.calibration.setpoints import top_speed
 from tps_sim.common.arrays import Floats
 from tps_sim.common.versions import versions
@@ -72,7 +72,7 @@ class ReplaySummary(Comparison):
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """`errors` has what `simulated_errors` gives for each part."""
+    """`errors` is what `flown` gives."""
 
     summary: ReplaySummary
     parts: list[Part]
@@ -104,10 +104,6 @@ def replay_log(
         versions=versions(),
     )
     return Replay(summary, parts, errors)
-
-
-def flown(scenario: Scenario, parts: Sequence[Part], own_estimate: bool) -> list[Floats]:
-    return [simulated_errors(scenario, part, own_estimate, k) for k, part in enumerate(parts)]
 
 
 def scored(parts: Sequence[Part], errors: Sequence[Floats]) -> Floats:

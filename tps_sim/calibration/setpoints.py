@@ -1,4 +1,4 @@
-"""A log's setpoints as trajectories, and what they show of how the drone was commanded."""
+"""A log's setpoints as pieces of a trajectory, and what they show of how the drone was commanded."""
 
 import math
 from collections.abc import Sequence
@@ -7,41 +7,47 @@ import numpy as np
 from scipy.signal import savgol_filter
 
 from tps_sim.common.arrays import Floats
-from tps_sim.common.text import default_names
 from tps_sim.formats.logs.parts import Part, jumps
 from tps_sim.formats.logs.recording import interpolated
-from tps_sim.model.trajectories import Trajectories
 
 PIECE = 0.02  # s
 SMOOTHING = 17  # pieces over which a velocity or acceleration that is not logged is worked out
+LEAD_IN = 15.0  # s
+AT_REST = 0.02, 0.15  # m from the setpoint, and m/s
 INSTANT = 1e-6  # s
 STILL = 0.003  # m; a smaller change of a setpoint may be rounding
 
 
-def as_trajectories(part: Part, shifts: Floats) -> Trajectories:
-    """A drone for each of the (n, 3) shifts, with time 0 at the part's beginning.
+def as_pieces(part: Part) -> tuple[Floats, Floats]:
+    """Times from 0, and the polynomials between them, as `Trajectories.of` takes them.
 
     Each short piece has the logged position, velocity and acceleration. The pieces do not join,
-    for a real drone's setpoints jump, and its feed-forward need not be their derivative. A flight
-    begins where its first piece does, so for an instant that is the real drone's own state.
+    for a real drone's setpoints jump, and its feed-forward need not be their derivative.
     """
     count = math.ceil(part.duration / PIECE)
     middles = part.t[0] + PIECE * (np.arange(count) + 0.5)
     position = interpolated(middles, part.t, part.setpoint)
-    velocity, acceleration = _feed_forward(part, middles)
+    at_middles = np.stack([position, *_feed_forward(part, middles)], axis=1)
+    # The lead-in is the part's beginning, turned about its first setpoint and flown backwards.
+    before = at_middles[: round(lead_in(part) / PIECE)][::-1] * [[-1], [1], [-1]]
+    before[:, 0] += 2 * part.setpoint[0]
     half = PIECE / 2
-    pieces = np.stack(
-        [
-            position - velocity * half + acceleration * half**2 / 2,
-            velocity - acceleration * half,
-            acceleration / 2,
-        ],
-        axis=1,
-    )
-    pieces = np.concatenate([[[part.position[0], _first_velocity(part), np.zeros(3)]], pieces])
-    times = np.concatenate([[0.0, INSTANT], PIECE * np.arange(1, count + 1)])
-    drones = [(times, pieces + np.outer([1, 0, 0], shift)) for shift in shifts]
-    return Trajectories.of(default_names(len(shifts)), drones)
+    from_middles = np.array([[1, -half, half**2 / 2], [0, 1, -half], [0, 0, 0.5]])
+    pieces = from_middles @ np.concatenate([before, at_middles])
+    times = PIECE * np.arange(len(pieces) + 1)
+    if len(before):
+        return times, pieces
+    # A flight begins where its first piece does, so for an instant that is the real drone's state.
+    state = [part.position[0], _first_velocity(part), np.zeros(3)]
+    return np.insert(times, 1, INSTANT), np.concatenate([[state], pieces])
+
+
+def lead_in(part: Part) -> float:
+    """Seconds flown before a part that begins under way, where the real integrators had settled."""
+    calm = np.linalg.norm([part.error[0], _first_velocity(part)], axis=1) < AT_REST
+    if part.takes_off or (part.t[0] == 0 and calm.all()):
+        return 0.0
+    return PIECE * math.floor(min(LEAD_IN, part.duration) / PIECE)
 
 
 def top_speed(parts: Sequence[Part]) -> float:

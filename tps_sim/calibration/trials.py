@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.calibration.evidence import Overrides, Settings, scenario_for
-from tps_sim.calibration.flying import changed
-from tps_sim.calibration.replay import flown, real_errors, scored
+from tps_sim.calibration.flying import changed, flown
+from tps_sim.calibration.replay import real_errors, scored
 from tps_sim.common.arrays import Floats
 from tps_sim.formats.logs.parts import Part
 from tps_sim.model.settings.world import Positioning, UnmodelledForce

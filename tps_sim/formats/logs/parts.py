@@ -25,13 +25,19 @@ FARTHEST = 1e8  # m; only damaged bytes give more
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """Samples of a `Recording`, none of them missing. None before `scored_from` is compared."""
+    """Samples of a `Recording`, none of them missing.
+
+    Attributes:
+        takes_off: It begins as the drone leaves the ground.
+        scored_from: No sample before this time is compared.
+    """
 
     t: Floats
     setpoint: Floats
     position: Floats
     velocity: Floats | None
     acceleration: Floats | None
+    takes_off: bool
     scored_from: float = -np.inf
 
     @property
@@ -49,7 +55,8 @@ class Part:
         return self.position - self.setpoint
 
     def between(self, begin: float, end: float) -> "Part":
-        return _part(self, slice(*np.searchsorted(self.t, [begin, end])))
+        first, last = np.searchsorted(self.t, [begin, end]).tolist()
+        return _part(self, slice(first, last), self.takes_off and first == 0)
 
 
 def flown_parts(
@@ -73,7 +80,7 @@ def flown_parts(
     for reset in resets:
         usable &= np.abs(t - reset) > NEAR_RESET
     joined = usable[1:] & usable[:-1] & ~gaps(t) & (np.diff(np.searchsorted(resets, t)) == 0)
-    stretches = [_part(log, rows) for rows in _runs(joined)]
+    stretches = [_part(log, rows, not airborne[max(rows.start - 1, 0)]) for rows in _runs(joined)]
     stretches = [part for part in stretches if len(part.t) >= FEWEST_SAMPLES]
     parts = [part for part in stretches if part.duration >= BRIEF]
     parts = parts or [part for part in stretches if part.duration >= SHORTEST]
@@ -132,9 +139,13 @@ def _runs(joined: Bools) -> list[slice]:
     return [slice(first, last + 1) for first, last in edges.reshape(-1, 2).tolist()]
 
 
-def _part(log: Recording | Part, rows: slice) -> Part:
-    fed = (None if each is None else each[rows] for each in (log.velocity, log.acceleration))
-    return Part(log.t[rows], log.setpoint[rows], log.position[rows], *fed)
+def _part(log: Recording | Part, rows: slice, takes_off: bool) -> Part:
+    velocity, acceleration = (
+        None if each is None else each[rows] for each in (log.velocity, log.acceleration)
+    )
+    return Part(
+        log.t[rows], log.setpoint[rows], log.position[rows], velocity, acceleration, takes_off
+    )
 
 
 def _cause(log: Recording, asked: Bools, airborne: Bools) -> str:
