@@ -1,4 +1,4 @@
-"""Write simulated.csv, a simulated Crazyflie's log, to try `replay` and `calibrate` without a drone.
+"""Write a simulated Crazyflie's log, to try `replay` and `calibrate` without a drone.
 
 Its columns are those of a lab's recorder: motion capture, and the firmware's setpoints.
 """

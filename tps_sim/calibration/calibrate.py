@@ -179,9 +179,9 @@ def _doubts(
     doubts = []
     if not held_out.agrees:
         doubts.append(
-            f"On flight that it had not seen, the fit was off by more than {AGREEMENT * 100:g} %. The "
-            "logs are too short, or unlike each other, or show something that no model here has. "
-            "Take the profile as a rough guide."
+            f"On flight that it had not seen, the fit was off by more than {AGREEMENT * 100:g} %. "
+            "The logs are too short, or unlike each other, or show something that no model here "
+            "has. Take the profile as a rough guide."
         )
     if choice.rival:
         doubts.append(

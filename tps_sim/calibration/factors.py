@@ -140,7 +140,7 @@ def _left_over(residual: Floats, slopes: Floats) -> float:
 def _is_real(before: Model, after: Model, step: float) -> bool:
     """A residual that wanders slowly holds few independent samples, and is easy to fit by luck."""
     residual = after.residual / after.spread
-    echo = sum(correlate(axis, axis)[len(axis) - 1 :] for axis in residual.T)
+    echo = np.sum([correlate(axis, axis)[len(axis) - 1 :] for axis in residual.T], axis=0)
     memory = max(1, int(np.argmax(np.append(echo, 0.0) <= echo[0] / math.e)), round(0.1 / step))
     gain = before.miss / after.miss
     return gain > GAIN and residual.size / memory * math.log(gain**2) > EVIDENCE

@@ -1,4 +1,4 @@
-"""A log's setpoints as pieces of a trajectory, and what they show of how the drone was commanded."""
+"""A log's setpoints as pieces of a trajectory, and what they show of the flight."""
 
 import math
 from collections.abc import Sequence
@@ -34,7 +34,7 @@ def as_pieces(part: Part) -> tuple[Floats, Floats]:
     half = PIECE / 2
     from_middles = np.array([[1, -half, half**2 / 2], [0, 1, -half], [0, 0, 0.5]])
     pieces = from_middles @ np.concatenate([before, at_middles])
-    times = PIECE * np.arange(len(pieces) + 1)
+    times = PIECE * np.arange(len(pieces) + 1, dtype=np.float64)
     if len(before):
         return times, pieces
     # A flight begins where its first piece does, so for an instant that is the real drone's state.

@@ -13,11 +13,16 @@ from tps_sim.errors import InputError
 from tps_sim.formats.atomic import atomic_file
 from tps_sim.formats.reading import read_text
 from tps_sim.formats.yaml_reader import parse_yaml
+from tps_sim.model.settings.base import Section
 from tps_sim.model.settings.control import ControllerChoice
 from tps_sim.model.settings.world import World
 from tps_sim.model.vehicle import Vehicle
 
-SECTIONS = {"vehicle": Vehicle, "controller": ControllerChoice, "world": World}
+SECTIONS: dict[str, type[Section]] = {
+    "vehicle": Vehicle,
+    "controller": ControllerChoice,
+    "world": World,
+}
 
 
 class Setting(NamedTuple):
@@ -47,7 +52,7 @@ def read_profile(path: Path) -> dict[str, Any]:
 
 def write_profile(path: Path, preface: Sequence[str], settings: Mapping[str, Setting]) -> None:
     """`settings` go by dotted key. The paragraphs of `preface` and the reasons become comments."""
-    tree = {section: {} for section in SECTIONS} | nested(settings)
+    tree: dict[str, Any] = {section: {} for section in SECTIONS} | nested(settings)
     comments = [
         textwrap.fill(_printable(paragraph), 100, initial_indent="# ", subsequent_indent="# ")
         for paragraph in preface
@@ -71,7 +76,7 @@ def nested(values: Mapping[str, Any]) -> dict[str, Any]:
 
 def dotted(tree: Mapping[str, Any], depth: int = 3) -> dict[str, Any]:
     """The reverse of `nested`."""
-    values = {}
+    values: dict[str, Any] = {}
     for key, inner in tree.items():
         if isinstance(inner, dict) and depth > 1:
             values |= {f"{key}.{rest}": value for rest, value in dotted(inner, depth - 1).items()}

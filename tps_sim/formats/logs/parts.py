@@ -73,7 +73,7 @@ def flown_parts(
     asked = (t >= (-np.inf if begin is None else begin)) & (t <= (np.inf if end is None else end))
     if not asked.any():
         raise InputError(f"{place} runs from 0 to {t[-1]:.1f} s; --from and --to leave none of it")
-    located = (np.abs(log.position) < FARTHEST).all(axis=1)
+    located = _known(log.position)
     airborne = _airborne(log, located)
     usable = asked & located & airborne & _controlled(log)
     resets = _resets(log, usable)
@@ -100,9 +100,13 @@ def jumps(t: Floats, points: Floats) -> Bools:
     return surprise > np.maximum(SMALLEST_JUMP + HARDEST_ACCELERATION * dt**2, usual)
 
 
+def _known(points: Floats) -> Bools:
+    return np.abs(points).max(axis=1) < FARTHEST
+
+
 def _controlled(log: Recording) -> Bools:
     """A Crazyflie with no setpoint logs zeros, and so do many recorders before the first one."""
-    return (np.abs(log.setpoint) < FARTHEST).all(axis=1) & log.setpoint.any(axis=1)
+    return _known(log.setpoint) & (np.abs(log.setpoint).max(axis=1) > 0)
 
 
 def _airborne(log: Recording, located: Bools) -> Bools:

@@ -87,12 +87,10 @@ def _whole_rows(text: str, place: str) -> tuple[Table, list[str]]:
     """A recorder that was stopped leaves half a row at the end."""
     rows, delimiter = text_rows(text, place, MOST_ROWS)
     table = table_of(rows, place, delimiter, WANTED)
-    last = table.rows[-1]
-    if text.endswith("\n") or len(table.rows) < 2:
+    lengths = [(len(row.cells), len(cell_text(row.cells[-1]))) for row in table.rows[-20:]]
+    if text.endswith("\n") or len(lengths) < 2 or lengths[-1] >= min(lengths[:-1]):
         return table, []
-    # Without its line break even a full row may have lost digits, and one row is not missed.
-    cut = len(last.cells) < len(table.rows[-2].cells)
-    return replace(table, rows=table.rows[:-1]), [CUT] * cut
+    return replace(table, rows=table.rows[:-1]), [CUT]
 
 
 def _vector(table: Table, group: str) -> Samples | None:
