@@ -84,7 +84,7 @@ def calibrate_logs(
     choice, settings = fit(parts)
     progress(2, 3)
     seen, unseen, unseen_name = _held_out(logs)
-    held_out = check(fit(seen)[1], unseen)
+    held_out, fitted = check(fit(seen)[1], unseen), check(settings, parts)
     settings["controller.calibrated_speed"] = Setting(
         round(max(speed, 0.01), 2), "m/s, the top speed in the logs"
     )
@@ -92,13 +92,14 @@ def calibrate_logs(
     summary = CalibrationSummary(
         logs=[log.name for log in logs],
         profile=nested({key: each.value for key, each in written.items()}),
-        fitted=check(settings, parts),
+        fitted=fitted,
         held_out=held_out,
         held_out_data=unseen_name,
         own_estimate=own_estimate,
         speed=speed,
         warnings=[each for log in logs for each in log.warnings]
-        + _doubts(logs, choice, held_out, speed, written),
+        + _misses(held_out, fitted)
+        + _doubts(logs, choice, speed, written),
     )
     return Calibration(summary, written)
 
@@ -173,16 +174,19 @@ def _with_users_own(settings: Settings, overrides: Overrides) -> Settings:
     return written
 
 
-def _doubts(
-    logs: list[Evidence], choice: Choice, held_out: Comparison, speed: float, written: Settings
-) -> list[str]:
+def _misses(held_out: Comparison, fitted: Comparison) -> list[str]:
+    if held_out.agrees and fitted.agrees:
+        return []
+    where = "flight that it had not seen" if fitted.agrees else "the very flights that it was given"
+    return [
+        f"On {where}, the fit is off by more than {AGREEMENT * 100:g} %. The logs are too short, "
+        "or unlike each other, or show something that no model here has. Take the profile as a "
+        "rough guide."
+    ]
+
+
+def _doubts(logs: list[Evidence], choice: Choice, speed: float, written: Settings) -> list[str]:
     doubts = []
-    if not held_out.agrees:
-        doubts.append(
-            f"On flight that it had not seen, the fit was off by more than {AGREEMENT * 100:g} %. "
-            "The logs are too short, or unlike each other, or show something that no model here "
-            "has. Take the profile as a rough guide."
-        )
     if choice.rival:
         doubts.append(
             f"The logs hardly tell this structure from {choice.rival}. If you know which is "
