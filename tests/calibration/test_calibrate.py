@@ -67,13 +67,13 @@ def test_a_usd_log_gives_what_was_sent_and_the_believed_mass(sent, begin):
     assert "parameters" not in found
 
 
-def test_a_ulog_gives_its_gains_and_the_drag_is_fitted():
-    gains, stock = {"MPC_XY_P": 1.25, "MPC_XY_VEL_P_ACC": 2.5}, Vehicle.named("x500")
+def test_a_ulog_gives_its_gains_and_the_users_vehicle_has_its_drag_fitted():
+    gains, stock = {"MPC_XY_P": 1.25, "MPC_XY_VEL_P_ACC": 2.5}, Vehicle.named("hummingbird")
     drag = {key: [3 * each for each in getattr(stock, key)] for key in ("rotor_drag", "frame_drag")}
     flown = flight(
-        vehicle={"preset": "x500", **drag}, controller={"name": "px4", "parameters": gains}
+        vehicle={"preset": "hummingbird", **drag}, controller={"name": "px4", "parameters": gains}
     )
-    profile = profile_of(write_ulog("log", flown, gains))
+    profile = profile_of(write_ulog("log", flown, gains), vehicle="hummingbird")
     assert profile["controller"]["parameters"] == gains
     assert profile["vehicle"]["rotor_drag"] == pytest.approx(drag["rotor_drag"], rel=0.05)
 
@@ -137,7 +137,7 @@ def test_the_command_writes_a_profile_that_replay_and_scenarios_use(cli):
     outcome = cli("calibrate", path, "--out", "p.yaml", "--set", "vehicle.mass=0.036")
     assert outcome.code == 0 and "predicts it to within 25 %" in outcome.out, outcome.err
     assert read_profile(Path("p.yaml"))["vehicle"] == vehicle
-    assert "mass: 0.036  # as you gave it" in Path("p.yaml").read_text()
+    assert "2.1  # from the log\n  mass: 0.036  # as you gave it" in Path("p.yaml").read_text()
 
     other = write_csv("fast.csv", flight(12, **keys), CRAZYFLIE)
     summary = replay_log(other, {"profile": "p.yaml"}).summary

@@ -14,9 +14,9 @@ from tps_sim.calibration.evidence import (
     Evidence,
     Overrides,
     Settings,
+    given,
     keys_for,
     load_evidence,
-    named_controller,
     scenario_for,
 )
 from tps_sim.calibration.flying import flown
@@ -66,7 +66,6 @@ def calibrate_logs(
     progress: Progress = lambda done, total: None,
 ) -> Calibration:
     """Raises `InputError` if the logs cannot support a fit."""
-    named_controller(overrides)  # refuses a wrong key before the work
     logs = [load_evidence(path, begin, end) for path in paths]
     first, parts = logs[0], [part for log in logs for part in log.parts]
     own_estimate, speed = any(log.log.own_estimate for log in logs), top_speed(parts)
@@ -165,13 +164,10 @@ def _held_out(logs: list[Evidence]) -> tuple[list[Part], list[Part], str]:
 
 
 def _with_users_own(settings: Settings, overrides: Overrides) -> Settings:
-    own = dotted(keys_for({}, overrides))
-    written = {}
-    for key, value in dotted(keys_for(settings, overrides)).items():
-        if key.partition(".")[0] in SECTIONS:
-            ours = key in settings and key not in own and key.rpartition(".")[0] not in own
-            written[key] = settings[key] if ours else Setting(value, "as you gave it")
-    return written
+    used = dotted(keys_for(settings, overrides))
+    ours = {key: each for key, each in settings.items() if key in used}
+    users = {key: Setting(value, "as you gave it") for key, value in given(overrides).items()}
+    return {key: each for key, each in (ours | users).items() if key.split(".")[0] in SECTIONS}
 
 
 def _misses(held_out: Comparison, fitted: Comparison) -> list[str]:

@@ -14,10 +14,8 @@ from tps_sim.errors import InputError
 from tps_sim.formats.logs.files import read_log
 from tps_sim.formats.logs.parts import Part, flown_parts
 from tps_sim.formats.logs.recording import Recording
-from tps_sim.formats.profiles import SECTIONS, Setting, nested
+from tps_sim.formats.profiles import SECTIONS, Setting, dotted, nested
 from tps_sim.model.settings.autopilots import AUTOPILOTS, stock_parameters, used_parameters
-from tps_sim.model.settings.control import ControllerChoice
-from tps_sim.model.vehicle import Vehicle
 from tps_sim.scenarios.schema import Scenario
 from tps_sim.scenarios.settings import load_settings
 
@@ -26,6 +24,11 @@ Overrides = Mapping[str, Any]
 
 LOGGED, ASSUMED = "from the log", "assumed"
 SETTABLE = (*SECTIONS, "profile", "simulation", "seed")
+ONE_WORD = {  # a section that is given as one word, and the key that the word stands for
+    "vehicle": "vehicle.preset",
+    "controller": "controller.name",
+    "world.positioning": "world.positioning.preset",
+}
 CRAZYFLIE = "crazyflie-2.1"
 USUAL_VEHICLE = {
     **{"px4": "x500", "ardupilot": "x500", "dslpid": "crazyflie"},
@@ -79,6 +82,8 @@ def _doubts(log: Recording, parts: list[Part]) -> list[str]:
         doubts.append(
             f"the drone is a steady {offset:.2g} m from its setpoints; are they in another frame?"
         )
+    if log.autopilot == "lee":
+        doubts.append("its Lee controller has no model here, and the nearest is pid")
     if log.autopilot in AUTOPILOTS:
         first, last = (
             used_parameters(str(log.autopilot), log.tuning.at(when))
@@ -92,22 +97,28 @@ def _doubts(log: Recording, parts: list[Part]) -> list[str]:
     return doubts
 
 
-def named_controller(overrides: Overrides) -> str | None:
-    """The one that the user chose, with `--set` or a profile."""
+def given(overrides: Overrides) -> dict[str, Any]:
+    """What the user has fixed, with `--set` or a profile, by dotted key."""
     if others := [key for key in overrides if key.partition(".")[0] not in SETTABLE]:
         raise InputError(f"--set {others[0]} has no bearing on a log; set {', '.join(SETTABLE)}")
-    section = load_settings(overrides).get("controller")
-    name = section.get("name") if isinstance(section, dict) else section
-    return None if name is None else validated(ControllerChoice, {"name": name}, "controller").name
+    unset = nested(dict.fromkeys(ONE_WORD.values()))  # or the default presets would be filled in
+    values = dotted(load_settings(overrides, under=unset))
+    return {ONE_WORD.get(key, key): each for key, each in values.items() if each is not None}
 
 
-def unfitted(evidence: Evidence, controller: str | None = None) -> Settings:
-    """What the log states, and the usual choice for the rest. `controller` replaces its own."""
+def known_controller(evidence: Evidence, overrides: Overrides) -> str | None:
+    """The user's, or else the log's."""
+    name = given(overrides).get("controller.name", evidence.controller)
+    return None if name is None else str(name)
+
+
+def unfitted(evidence: Evidence, overrides: Overrides, controller: str | None) -> Settings:
+    """What the log states, and the usual choice for the rest."""
     log = evidence.log
-    name = controller or evidence.controller or ("crazyflie-pid" if log.crazyflie else "pid")
+    name = controller or ("crazyflie-pid" if log.crazyflie else "pid")
     own = name == evidence.controller
-    settings = _vehicle(log, name)
-    settings["controller.name"] = Setting(name, LOGGED if own else ASSUMED)
+    settings = {"controller.name": Setting(name, LOGGED if own else ASSUMED)}
+    settings |= _vehicle(log, settings, overrides)
     settings["controller.setpoints"] = _setpoints(evidence)
     if rate := setpoint_rate(evidence.parts):
         settings["controller.setpoint_rate"] = Setting(rate, LOGGED)
@@ -123,11 +134,14 @@ def unfitted(evidence: Evidence, controller: str | None = None) -> Settings:
     return settings
 
 
-def _vehicle(log: Recording, controller: str) -> Settings:
-    preset = CRAZYFLIE if log.crazyflie else USUAL_VEHICLE.get(controller, "hummingbird")
-    settings = {"vehicle.preset": Setting(preset, LOGGED if log.crazyflie else ASSUMED)}
+def _vehicle(log: Recording, controller: Settings, overrides: Overrides) -> Settings:
+    """On the user's preset if there is one, for settings of another would be dropped."""
+    usual = USUAL_VEHICLE.get(controller["controller.name"].value, "hummingbird")
+    preset = Setting(CRAZYFLIE, LOGGED) if log.crazyflie else Setting(usual, ASSUMED)
+    vehicle = scenario_for(controller | {"vehicle.preset": preset}, overrides).vehicle
+    settings = {"vehicle.preset": preset._replace(value=vehicle.preset)}
     if log.hover_throttle and 0.05 < log.hover_throttle < 0.9:
-        top = Vehicle.named(preset).hover_rotor_speed / log.hover_throttle**0.5
+        top = vehicle.hover_rotor_speed / log.hover_throttle**0.5
         settings["vehicle.max_rotor_speed"] = Setting(round(top), LOGGED)
     return settings
 

@@ -13,11 +13,11 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.signal import correlate
 
-from tps_sim.calibration.evidence import Settings, keys_for
+from tps_sim.calibration.evidence import Settings, given
 from tps_sim.calibration.trials import Model, Trials, rounded
 from tps_sim.common.arrays import Floats
 from tps_sim.controllers.tuning import default_gains
-from tps_sim.formats.profiles import Setting, dotted
+from tps_sim.formats.profiles import Setting
 from tps_sim.model.settings.autopilots import AUTOPILOTS
 from tps_sim.scenarios.schema import Scenario
 
@@ -161,8 +161,8 @@ def _free_numbers(trials: Trials, settings: Settings, gains_known: bool) -> list
         for label, keys in zip(GAIN_NAMES, GAINS[name], strict=True):
             gains = {f"{section}.{key}": stock[key] for key in keys.split()}
             numbers.append(Number(f"{label} gain", gains, (0.25, 4.0)))
-    given = dotted(keys_for({}, trials.overrides))
-    return [number for number in numbers if number.stock and not given.keys() & number.stock]
+    fixed = given(trials.overrides)
+    return [number for number in numbers if number.stock and not fixed.keys() & number.stock]
 
 
 def _stock_gains(scenario: Scenario) -> dict[str, float]:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from tps_sim.calibration.evidence import Settings, keys_for
+from tps_sim.calibration.evidence import Settings, given
 from tps_sim.calibration.flying import changed
 from tps_sim.calibration.replay import real_errors
 from tps_sim.calibration.trials import Model, Trials, rounded, steady
 from tps_sim.common.arrays import Floats
-from tps_sim.formats.profiles import Setting, dotted
+from tps_sim.formats.profiles import Setting
 from tps_sim.model.settings.world import UnmodelledForce
 
 KEY = "world.unmodelled_force"
@@ -20,7 +20,7 @@ LEAST = 0.005  # m/s^2
 
 def fit_force(trials: Trials, model: Model) -> Settings:
     """The force with which a simulated drone strays from the model's path as the real one did."""
-    if any(key.startswith(KEY) for key in dotted(keys_for({}, trials.overrides))):
+    if any(key.startswith(KEY) for key in given(trials.overrides)):
         return {}
     scenario = trials.scenario(model.settings)
     calm = steady(scenario)

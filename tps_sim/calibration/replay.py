@@ -11,12 +11,12 @@ from pydantic import BaseModel
 from tps_sim.calibration.evidence import (
     ASSUMED,
     LOGGED,
-    Evidence,
     Overrides,
     Settings,
+    given,
     keys_for,
+    known_controller,
     load_evidence,
-    named_controller,
     scenario_for,
     unfitted,
 )
@@ -26,7 +26,6 @@ from tps_sim.common.arrays import Floats
 from tps_sim.common.versions import versions
 from tps_sim.formats.logs.parts import Part
 from tps_sim.formats.profiles import dotted
-from tps_sim.scenarios.schema import Scenario
 
 AGREEMENT = 0.25  # of the real figure
 
@@ -82,9 +81,9 @@ class Replay:
 def replay_log(
     path: Path, overrides: Overrides, begin: float | None = None, end: float | None = None
 ) -> Replay:
-    controller = named_controller(overrides)
     evidence = load_evidence(path, begin, end)
-    settings, parts = unfitted(evidence, controller), evidence.parts
+    settings = unfitted(evidence, overrides, known_controller(evidence, overrides))
+    parts = evidence.parts
     scenario = changed(scenario_for(settings, overrides), name=evidence.name)
     errors = flown(scenario, parts, evidence.log.own_estimate)
     sources = _sources(settings, overrides)
@@ -97,7 +96,7 @@ def replay_log(
         speed=top_speed(parts),
         from_log=[key for key, reason in sources.items() if reason == LOGGED],
         assumed=[key for key, reason in sources.items() if reason == ASSUMED],
-        warnings=evidence.warnings + _stand_in(evidence, scenario),
+        warnings=evidence.warnings,
         scenario=scenario.model_dump(
             mode="json", include={"name", "vehicle", "controller", "world", "simulation", "seed"}
         ),
@@ -135,17 +134,5 @@ def _sizes(errors: Floats) -> Floats:
 
 def _sources(settings: Settings, overrides: Overrides) -> dict[str, str]:
     """Why each setting that the user left alone has its value."""
-    # A section may be given as its preset or name alone.
-    own = dotted(keys_for({}, overrides))
-    own |= {f"{key}.{word}": None for key in own for word in ("preset", "name")}
-    used = dotted(keys_for(settings, overrides))
-    return {key: each.reason for key, each in settings.items() if key in used and key not in own}
-
-
-def _stand_in(evidence: Evidence, scenario: Scenario) -> list[str]:
-    if evidence.log.autopilot == "lee" and scenario.controller.name == "pid":
-        return [
-            f"{evidence.name} was flown by the Lee controller, which has no model here. pid stands "
-            "in for it; its attitude loop is another."
-        ]
-    return []
+    left = dotted(keys_for(settings, overrides)).keys() - given(overrides).keys()
+    return {key: each.reason for key, each in settings.items() if key in left}

@@ -7,13 +7,13 @@ from tps_sim.calibration.evidence import (
     ASSUMED,
     Evidence,
     Settings,
-    keys_for,
-    named_controller,
+    given,
+    known_controller,
     unfitted,
 )
 from tps_sim.calibration.factors import GAIN, fit_numbers
 from tps_sim.calibration.trials import Model, Trials
-from tps_sim.formats.profiles import Setting, dotted
+from tps_sim.formats.profiles import Setting
 from tps_sim.model.settings.control import Setpoints
 
 CRAZYFLIES = "crazyflie-pid", "mellinger", "pid"
@@ -32,11 +32,11 @@ class Choice(NamedTuple):
 
 def candidates(evidence: Evidence, trials: Trials) -> list[Settings]:
     """Every structure that the log and the user leave open, with stock values."""
-    known = named_controller(trials.overrides) or evidence.controller
+    known = known_controller(evidence, trials.overrides)
     names = [known] if known else [*CRAZYFLIES, *OTHERS * (not evidence.log.crazyflie)]
     found = []
     for name in names:
-        settings = unfitted(evidence, name)
+        settings = unfitted(evidence, trials.overrides, name)
         if not known:
             settings["controller.name"] = Setting(name, CHOSEN)
         found += [settings | {"controller.setpoints": each} for each in _sent(settings, trials)]
@@ -45,8 +45,7 @@ def candidates(evidence: Evidence, trials: Trials) -> list[Settings]:
 
 def _sent(settings: Settings, trials: Trials) -> Iterator[Setting]:
     stated = settings["controller.setpoints"]
-    given = "controller.setpoints" in dotted(keys_for({}, trials.overrides))
-    if given or stated.reason != ASSUMED:
+    if "controller.setpoints" in given(trials.overrides) or stated.reason != ASSUMED:
         yield stated
     elif settings["controller.name"].value == "crazyflie-pid":
         yield Setting("position", "this controller uses nothing else")
