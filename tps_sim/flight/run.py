@@ -145,6 +145,7 @@ class _Stopwatch:
 
 
 def reproducing(scenario: Scenario, show: Show) -> dict[str, Any]:
+    """The scenario's keys, such that loading them gives the same flight and verdict."""
     keys = scenario.model_dump(mode="json")
     if scenario.limits != show.limits:  # written out, the defaults would be judged next time
         keys["limits"] = scenario.limits.model_dump(mode="json", exclude_unset=True)

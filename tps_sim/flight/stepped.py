@@ -62,9 +62,8 @@ class PythonStepper:
         rpm[guidance.resting] = 0.0
         if not is_compiled(self._controller):
             top = self._setup.scenario.vehicle.max_rotor_speed / RPM
-            memory[:, THRUST_DENIED] = (rpm.clip(0, top) ** 2).sum(
-                axis=1
-            ) >= FULL_THRUST * 4 * top**2
+            throttle = ((rpm.clip(0, top) / top) ** 2).mean(axis=1)
+            memory[:, THRUST_DENIED] = throttle >= FULL_THRUST
         note_denials(self._setup.denials, memory, guidance.resting, t, 0, n)
         return rpm
 

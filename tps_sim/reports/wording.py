@@ -44,10 +44,10 @@ def verdict_sentence(found: Findings) -> str:
 
 def _losses(found: Findings) -> str:
     causes = Counter(loss.cause for loss in found.lost)
-    fates = listing([f"{count:,} {FATES[cause]}" for cause, count in causes.items()])
+    by_cause = listing([f"{count:,} {FATES[cause]}" for cause, count in causes.items()])
     first = found.lost[0]
     return (
-        f"{len(found.lost):,} of {counted(found.drones, 'drone')} lost ({fates}), "
+        f"{len(found.lost):,} of {counted(found.drones, 'drone')} lost ({by_cause}), "
         f"first {first.name} at {first.time:.2f} s"
     )
 
