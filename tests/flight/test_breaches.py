@@ -150,6 +150,13 @@ def test_warnings_about_how_far_to_trust_the_flight(changes, warning):
     assert [warning in each for each in warnings] == ([True] if warning else [])
 
 
+def test_plan_warns_of_a_descent_that_the_autopilot_does_not_allow(cli):
+    dive = {"starts": [[0, 0, 30]], "targets": [[0, 0, 2]], "vehicle": "x500", "controller": "px4"}
+    Path("s.json").write_text(json.dumps(dive))
+    assert "MPC_Z_VEL_MAX_DN" in cli("plan", "s.json").err
+    assert "Warning" not in cli("plan", "s.json", "--set", "limits.descent_max=1").err
+
+
 def test_plan_and_export_give_the_warnings_of_run(cli):
     along = TOO_HARD | {"starts": [[0, 0, 0]], "targets": [[2, 0, 0]]}
     Path("s.json").write_text(json.dumps(along))

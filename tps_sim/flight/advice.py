@@ -39,8 +39,7 @@ def plan_warnings(
         [
             *(show.warnings if show.kind != "plan" else ()),  # a plan's are about its old vehicle
             _beyond_means(scenario, show, peaks) or _no_frame_drag(vehicle, peaks),
-            # The autopilot's tilt is among the means.
-            *limit_warnings(scenario.controller, vehicle, *dict(peak_speeds(peaks)).values(), 0.0),
+            *_beyond_the_autopilot(scenario, peaks),
             _width(vehicle, r_col) if len(scenario.starts) > 1 else None,
             *oddities(show),
         ]
@@ -127,6 +126,13 @@ def _most_below(high: float, too_much: Callable[[float], bool]) -> float:
         middle = (low + high) / 2
         low, high = (low, middle) if too_much(middle) else (middle, high)
     return low
+
+
+def _beyond_the_autopilot(scenario: Scenario, peaks: Peaks) -> list[str]:
+    """Its speed limits only, as its tilt is among the means."""
+    top = peak_speeds(peaks)
+    speeds = top.level, top.climb, top.descent
+    return limit_warnings(scenario.controller, scenario.vehicle, *speeds, tilt=0.0)
 
 
 def _no_frame_drag(vehicle: Vehicle, peaks: Peaks) -> str | None:
