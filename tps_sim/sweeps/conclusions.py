@@ -5,7 +5,7 @@ from itertools import takewhile
 
 from tps_sim.common.text import listing
 from tps_sim.sweeps.results import Row
-from tps_sim.sweeps.statistics import passes, trials_needed
+from tps_sim.sweeps.statistics import passes, recommend, trials_needed
 from tps_sim.sweeps.study import Study
 
 KINDS = {
@@ -81,7 +81,19 @@ def factor_conclusion(study: Study, rows: Sequence[Row], chosen: float | None) -
     largest = max(row.safety_factor for row in failing)
     row = _worst([row for row in failing if row.safety_factor == largest])
     usual = "Try larger factors, with the formations spread out if they do not allow them."
-    return f"{refusal}: at {_place(study, row)}, {_shortfall(study, row, usual)}"
+    shortfall = f"{refusal}: at {_place(study, row)}, {_shortfall(study, row, usual)}"
+    return shortfall + _part_that_holds(study, rows)
+
+
+def _part_that_holds(study: Study, rows: Sequence[Row]) -> str:
+    """The widest range of the milder values for which there is a factor."""
+    if study.vary not in RANGES:
+        return ""
+    values = list(dict.fromkeys(str(row.value) for row in sorted(rows, key=_harshness)))
+    for milder in (values[:count] for count in range(len(values) - 1, 0, -1)):
+        if factor := recommend([row for row in rows if row.value in milder], study.risk):
+            return f" At SF {factor:g} it is safe {_range(str(study.vary), milder)}."
+    return ""
 
 
 def show_conclusion(study: Study, rows: Sequence[Row], holding: list[str]) -> str:

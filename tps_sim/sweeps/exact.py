@@ -13,6 +13,7 @@ from tps_sim.sweeps.trials import Case, Key, fly_trials
 from tps_sim.sweeps.workers import Workers
 
 LONG = 180.0  # s; a sweep that will take longer says so
+RARE_PAYS_FROM = 1_000  # trials a row
 TIMED_FOR = 0.3  # s of trials, from which the rest is foretold
 
 
@@ -38,7 +39,8 @@ def exact_rows(
         batch, pace = _timed(first, missing(first))
         journal.append(batch)
         count(batch)
-        _foretell(pace * sum(case.steps * len(missing(case)) for case in cases) / workers.count)
+        steps = sum(case.steps * len(missing(case)) for case in cases)
+        _foretell(pace * steps / workers.count, study.trials)
     tasks = [(case, numbers) for case in cases for numbers in case.batches(missing(case))]
     for _, batch in workers.map(fly_trials, tasks):
         journal.append(batch)
@@ -60,11 +62,13 @@ def _timed(case: Case, numbers: list[int]) -> tuple[list[Trial], float]:
     return trials, min(seconds) / case.steps
 
 
-def _foretell(seconds: float) -> None:
+def _foretell(seconds: float, trials: int) -> None:
     if seconds > LONG:
+        other = "--method rare gives an approximate answer sooner"
+        if trials < RARE_PAYS_FROM:
+            other = "--method rare would be no quicker, but reaches far smaller risks"
         logging.getLogger("tps_sim").warning(
-            f"This sweep will take about {duration_text(seconds)}. For a small risk or a large "
-            "flock, --method rare gives an approximate answer much sooner."
+            f"This sweep will take about {duration_text(seconds)}. {other}."
         )
 
 
