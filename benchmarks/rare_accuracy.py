@@ -5,6 +5,7 @@ python benchmarks/rare_accuracy.py gusty        # at 1e-3 and 1e-4, with pid and
 python benchmarks/rare_accuracy.py coverage     # of the upper bound, over 40 repeats
 
 The first `gusty` flies its plain trials, which takes some minutes, and keeps them under runs/.
+Delete them after a change of the physics.
 """
 
 import math

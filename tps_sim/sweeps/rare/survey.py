@@ -61,7 +61,8 @@ class Survey:
         else:
             pairs = _neighbouring_pairs(case)
         self.subjects = {way: pairs if way in PAIR_WAYS else alone for way in self.rules.ways}
-        tasks = [((case, self.rules, self.subjects), number) for number in PILOTS]
+        row = case, self.rules, self.subjects
+        tasks = [(row, number) for number in PILOTS]
         pilots = [flown for _, flown in sorted(workers.map(_fly_pilot, tasks))]
         self.usual_duration = float(np.median([found.duration for found, _ in pilots]))
         self.usual, self.cuts = {}, {}
