@@ -15,6 +15,7 @@ from tps_sim.planning.routing.timetable import Timetable
 from tps_sim.planning.routing.waypoints import Waypoints
 
 STUBBORN = 3  # times stuck, from which on a drone may let others go first
+WAIT_GROWTH, LONGEST_WAIT = 1.25, 200  # for each time stuck; and in sidesteps
 
 
 class Jam(NamedTuple):
@@ -89,8 +90,9 @@ class Drafter:
         if self._stuck[drone] < STUBBORN or self._rng.random() < 0.3:
             return 0, 0.0
         refuge = int(self._rng.integers(len(points))) if self._rng.random() < 0.6 else 0
-        longest = self._timetable.arrivals.max() + self._step * self._stuck[drone]
-        return refuge, min(longest, 200 * self._step) * self._rng.random()
+        # A long wait is hard to take out of a crowd's plan again, so the waits grow slowly.
+        longest = self._step * min(WAIT_GROWTH ** min(self._stuck[drone], 50), LONGEST_WAIT)
+        return refuge, longest * self._rng.random()
 
     def _by_way_of(
         self, drone: int, points: Floats, refuge: int, wait: float, caution: float

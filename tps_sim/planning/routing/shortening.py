@@ -18,6 +18,7 @@ LARGEST_GROUP, BUMPS = 4, 3
 PATIENCE, PATIENCE_A_DRONE = 60, 10  # tries in a row that gain next to nothing
 WORK, WORK_A_DRONE = 150_000_000, 3_000_000
 MOST_WORK = 1_200_000_000
+SLOW, OVERTIME = 3.0, 4  # a plan that takes 3 times the ideal gets 4 times the work
 
 
 def shorten(timetable: Timetable, waypoints: Waypoints, ideal: float) -> None:
@@ -25,9 +26,12 @@ def shorten(timetable: Timetable, waypoints: Waypoints, ideal: float) -> None:
     shortener = _Shortener(timetable, waypoints, ideal)
     detoured = int((timetable.routes.counts > 1).sum())
     budget = min(WORK + WORK_A_DRONE * detoured, MOST_WORK)
-    until = timetable.work + budget
-    while timetable.work < until and not shortener.is_ideal:
+    began = timetable.work
+    while not shortener.is_ideal:
         before = timetable.arrivals.max()
+        until = began + min(budget * (OVERTIME if before > SLOW * ideal else 1), MOST_WORK)
+        if timetable.work >= until:
+            break
         shortener.hurry_each(until)
         if timetable.arrivals.max() < 0.95 * before:
             continue
