@@ -66,7 +66,7 @@ def test_it_meets_a_closed_form(cli):
     assert counted["failure_estimate"] == pytest.approx(norm.sf(0.6), abs=0.1)
     assert (searched["failures"], searched["doubts"]) == (0, [])
     assert 1e-4 / 4 < searched["failure_estimate"] < 4e-4
-    assert searched["failure_estimate"] < searched["failure_upper_bound"] < 1e-3
+    assert searched["failure_estimate"] < searched["failure_upper_bound"] < 2e-3
     assert roomy["failure_upper_bound"] < 1e-6
     for words in ("the model's risk, not the world's", "approximate", "only by the plain trials"):
         assert words in outcome.out

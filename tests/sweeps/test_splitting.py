@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import kstest, norm
 
 from tps_sim.envs.noise import BUILD, GUSTS, Draws, Part, mix, tick_key, tick_normals
-from tps_sim.sweeps.rare.splitting import Level, Sample, descend
+from tps_sim.sweeps.rare.splitting import ALLOWANCE, Level, Sample, descend
 
 REDRAWS = ((11, 0.3), (12, 0.2))
 
@@ -40,7 +40,8 @@ def test_estimates_centre_on_the_truth_and_nine_bounds_in_ten_cover_it():
     edge = norm.isf(1e-5)
     found = [search(lambda z: 1 - z / edge, seed) for seed in range(60)]
     assert np.mean([each.failures.rate for each in found]) == pytest.approx(1e-5, rel=0.4)
-    bounds = np.array([each.deepest.rate_bound for each in found])
+    # A smooth tail needs no allowance.
+    bounds = np.array([each.deepest.rate_bound for each in found]) / ALLOWANCE
     assert np.mean(bounds >= 1e-5) >= 0.9
     assert np.median(bounds) < 3e-5
 

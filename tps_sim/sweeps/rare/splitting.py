@@ -19,6 +19,9 @@ from tps_sim.sweeps.statistics import CONFIDENCE
 LENGTH = 10  # samples in a walk; so one in this many begins a walk of the next level
 MOVES = LENGTH - 1
 MOST_EXTRA_WALKS = 150  # up to so many samples each begin a walk, however small the level
+# Where the failures are of a kind that the likelier levels seldom hold, as when a gust takes all of
+# a drone's thrust, most searches come out low, and their ancestry does not show it.
+ALLOWANCE = 2.0  # by which a bound is widened for that
 FIRST_SHARE = 0.4  # of the random numbers that a move redraws
 BEST_ACCEPTANCE = 0.4  # of moves; the share is tuned toward it from level to level
 
@@ -59,7 +62,8 @@ class Level(NamedTuple):
 
         That is Chan and Lai's variance from ancestry, in Fay and Feuer's gamma interval.
         """
-        return self.rate * float(gammaincinv(self.roots + 1, CONFIDENCE)) / self.roots
+        count_bound = float(gammaincinv(self.roots + 1, CONFIDENCE))
+        return ALLOWANCE * self.rate * count_bound / self.roots
 
 
 class Walk(NamedTuple):
