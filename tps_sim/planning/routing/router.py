@@ -46,13 +46,14 @@ def route(conflicts: Conflicts, space: Space, names: Sequence[str]) -> Routes:
     """
     n, rules = len(names), conflicts.rules
     timetable, waypoints, drafter, ideal = _begin(conflicts, space, names)
+    straight = float(timetable.arrivals.max())
     if not drafter.run(_first_patience(n), DRAFT_WORK // 6):
         _refuse_single_file(conflicts, space, names)
         if spread := _by_spreading(conflicts, space, names):
             timetable = Timetable(spread, rules, space)
         elif not drafter.run(JAMS + JAMS_A_DRONE * n, DRAFT_WORK):
             raise _none_found(drafter.worst_jam, space, names)
-    shorten(timetable, waypoints, ideal)
+    shorten(timetable, waypoints, ideal, straight)
     routes = timetable.routes
     routes.departs[:] -= routes.departs[routes.durations(rules) > 0].min()
     return routes

@@ -14,6 +14,7 @@ from tps_sim.planning.tps.ordering import GOOD_ENOUGH
 
 HASTY, MISERLY = 0.02, 20.0  # the thrift of the last drone to arrive, and of one with time to spare
 CRAWL = 2.0  # more drones get a detour only while the plan takes this many times the ideal
+VAST = 5_000  # drones
 LARGEST_GROUP, BUMPS = 4, 3
 PATIENCE, PATIENCE_A_DRONE = 60, 10  # tries in a row that gain next to nothing
 WORK, WORK_A_DRONE = 150_000_000, 3_000_000
@@ -21,13 +22,15 @@ MOST_WORK = 1_200_000_000
 SLOW, OVERTIME = 3.0, 4  # a plan that takes 3 times the ideal gets 4 times the work
 
 
-def shorten(timetable: Timetable, waypoints: Waypoints, ideal: float) -> None:
-    """`ideal` is how long the slowest drone would take if it were alone."""
+def shorten(timetable: Timetable, waypoints: Waypoints, ideal: float, straight: float) -> None:
+    """`ideal` is the slowest drone's time if it were alone, and `straight` TPS's for its drones."""
     shortener = _Shortener(timetable, waypoints, ideal)
     detoured = int((timetable.routes.counts > 1).sum())
     budget = min(WORK + WORK_A_DRONE * detoured, MOST_WORK)
     began = timetable.work
-    while not shortener.is_ideal:
+    # In a vast flock, moving a few drones at a time does not beat TPS's own order.
+    enough = min(straight, CRAWL * ideal) if len(timetable.arrivals) > VAST else 0.0
+    while not shortener.is_ideal and timetable.arrivals.max() > enough:
         before = timetable.arrivals.max()
         until = began + min(budget * (OVERTIME if before > SLOW * ideal else 1), MOST_WORK)
         if timetable.work >= until:

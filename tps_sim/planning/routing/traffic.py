@@ -56,7 +56,11 @@ def list_moves(flock: Routes, drone: int, points: Floats, rules: Rules, out: Tra
     reach, count = math.sqrt(farthest) + 1.001 * rules.clearance, 0
     for other in range(len(flock.counts)):
         legs, now = flock.counts[other], -math.inf
-        for step in range(2 * legs + 1 if other != drone else 0):  # a wait, a leg, a wait, ...
+        near = legs == 0
+        for k in range(legs):
+            origin, end = point_of(flock.points, other, k), point_of(flock.points, other, k + 1)
+            near |= may_meet(start, target, origin, end, reach)
+        for step in range(2 * legs + 1 if near and other != drone else 0):  # wait, leg, wait, ...
             k, flying = step // 2, step % 2
             origin = point_of(flock.points, other, k)
             path = path_between(origin, point_of(flock.points, other, k + flying), rules)
