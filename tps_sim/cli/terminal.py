@@ -63,7 +63,16 @@ def say_table(head: list[str], body: list[list[str]]) -> None:
 
 
 class _Handler(logging.Handler):
+    """Says each thing once: a sweep loads its scenario for every value that it varies."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
+        if record.getMessage() in self._said:
+            return
+        self._said.add(record.getMessage())
         if record.levelno < logging.WARNING:
             complain(record.getMessage(), "dim")
         else:
