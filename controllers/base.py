@@ -9,7 +9,7 @@ from tps_sim.common.arrays import Floats, Reference
 from tps_sim.common.validation import validated
 from tps_sim.controllers.memory import AIM, ROTORS
 from tps_sim.errors import InputError
-from tps_sim.kernels.columns import columns
+from tps_sim.kernels.columns import columns, zero_columns
 from tps_sim.model.settings.control import ControllerChoice
 from tps_sim.model.state import COLUMNS
 from tps_sim.model.vehicle import Vehicle
@@ -50,7 +50,7 @@ class CompiledController:
 
     def _begin(self, vehicle: Vehicle, choice: ControllerChoice, count: int, dt: float) -> None:
         self._tuning = type(self)._tune(vehicle, choice, dt)
-        self._memory = columns(np.zeros((count, self.MEMORY)))
+        self._memory = zero_columns(count, self.MEMORY)
         self._tables: list[Floats] = []  # for `compute`, which a fused flight never calls
         self.reset()
 
@@ -72,7 +72,7 @@ class CompiledController:
         if [np.shape(part) for part in reference] != [(n, 3)] * 3:
             raise InputError(f"the reference must be three arrays of shape ({n}, 3)")
         if not self._tables:
-            self._tables = [columns(np.zeros((n, width))) for width in (4, COLUMNS, 3, 3, 3)]
+            self._tables = [zero_columns(n, width) for width in (4, COLUMNS, 3, 3, 3)]
         rpm, seen, *setpoint = self._tables
         for ours, given in zip((seen, *setpoint), (observation, *reference), strict=True):
             ours[:] = given

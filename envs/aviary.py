@@ -12,7 +12,7 @@ from tps_sim.envs.noise import Draws
 from tps_sim.envs.sensing import make_sensors, sense
 from tps_sim.envs.solids import Solids
 from tps_sim.errors import InputError
-from tps_sim.kernels.columns import columns
+from tps_sim.kernels.columns import columns, zero_columns
 from tps_sim.model.settings.obstacles import Obstacle
 from tps_sim.model.settings.simulation import AviaryPhysics
 from tps_sim.model.settings.world import World
@@ -104,7 +104,7 @@ class AviaryEngine:
             )
         self._standing = self._env.COLLISION_H / 2 - self._env.COLLISION_Z_OFFSET
         self._env.INIT_XYZS[:, 2] += self._standing
-        self._state = columns(np.zeros((len(starts), COLUMNS)))
+        self._state = zero_columns(len(starts), COLUMNS)
         self.pos, self.quat = self._state[:, :3], self._state[:, QUATERNION:EULER]
         try:
             self._check_ground(stops)

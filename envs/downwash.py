@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.common.arrays import Floats, Ints
-from tps_sim.kernels.columns import columns
+from tps_sim.kernels.columns import zero_columns
 from tps_sim.kernels.jit import allocating, inlined, kernel
 from tps_sim.kernels.neighbours import copy_points, deformation, pairs_within
 from tps_sim.kernels.vectors import Quat, Vec, clamp, load, load4, scale, store4, sub
@@ -64,7 +64,7 @@ class Wakes(NamedTuple):
 def make_wakes(world: World, vehicle: Vehicle, count: int) -> tuple[Wakes, Ints]:
     """The wakes, and the list of pairs that may be in them, which the first update fills."""
     wakes = Wakes(
-        columns(np.zeros(count)),
+        zero_columns(count),
         np.zeros((count, 4)),
         np.zeros((count, 3)),
         np.array([-1.0]),

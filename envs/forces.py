@@ -6,7 +6,7 @@ import numpy as np
 
 from tps_sim.common.arrays import Floats
 from tps_sim.envs.noise import BUILD, Draws
-from tps_sim.kernels.columns import columns
+from tps_sim.kernels.columns import zero_columns
 from tps_sim.kernels.jit import inlined, kernel
 from tps_sim.kernels.lanes import abreast, where
 from tps_sim.kernels.vectors import (
@@ -107,7 +107,7 @@ def make_bodies(
 ) -> Bodies:
     """Rotors begin at the speed last commanded. Spreads are normal, cut at three deviations."""
     n = len(state)
-    table = columns(np.zeros((n, 16)))
+    table = zero_columns(n, 16)
     rotors, thrust, aim = table[:, :4], table[:, 4], table[:, 5:8]
     wrench, build = table[:, 8:14], table[:, 14:]
     build[:] = aim[:, 2] = 1.0

@@ -13,7 +13,7 @@ from tps_sim.envs.rigid_body import integrate
 from tps_sim.envs.sensing import Sensors, make_sensors, sense
 from tps_sim.envs.unmodelled import Unmodelled, make_unmodelled, wander
 from tps_sim.envs.wind import Air, blow, make_air
-from tps_sim.kernels.columns import columns
+from tps_sim.kernels.columns import columns, zero_columns
 from tps_sim.kernels.jit import inlined, kernel
 from tps_sim.kernels.vectors import clamp, frame_of, load4, store
 from tps_sim.model.settings.world import World
@@ -51,7 +51,7 @@ def make_flock(
     """Level drones that stand if they are on the ground, and fly if not; and their wake pairs."""
     n = len(starts)
     draws = Draws(seed, n, world.redraws, part)
-    state = columns(np.zeros((n, COLUMNS)))
+    state = zero_columns(n, COLUMNS)
     ground = columns(np.zeros(n) if ground is None else ground)
     state[:, :3], state[:, QUATERNION + 3] = starts, 1.0
     state[starts[:, 2] > ground, COMMAND:] = vehicle.hover_rotor_speed / RPM

@@ -21,7 +21,7 @@ from tps_sim.envs.physics import (
 )
 from tps_sim.envs.sensing import sense
 from tps_sim.errors import InputError
-from tps_sim.kernels.columns import columns
+from tps_sim.kernels.columns import columns, zero_columns
 from tps_sim.model.settings.obstacles import Obstacle
 from tps_sim.model.settings.world import World
 from tps_sim.model.state import COLUMNS, COMMAND, EULER, QUATERNION
@@ -92,7 +92,7 @@ class SwarmEnv(gym.Env[Floats, Floats]):
         # These two names are gym-pybullet-drones'.
         self.NUM_DRONES, self.CTRL_TIMESTEP = len(starts), 1 / ctrl_freq
 
-        self._rpm = columns(np.zeros((len(starts), 4)))
+        self._rpm = zero_columns(len(starts), 4)
         top = self.vehicle.max_rotor_speed / RPM
         self.action_space = gym.spaces.Box(0.0, top, (len(starts), 4), np.float64)
         high = np.full((len(starts), COLUMNS), np.inf)

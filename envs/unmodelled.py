@@ -3,11 +3,9 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from tps_sim.common.arrays import Floats
 from tps_sim.envs.noise import FORCES, SILENCE, Draws, Noise, mix, tick_key, tick_normals
-from tps_sim.kernels.columns import columns
+from tps_sim.kernels.columns import zero_columns
 from tps_sim.kernels.jit import kernel
 from tps_sim.kernels.vectors import Vec, advance, load, rows, scale, store, times
 from tps_sim.model.settings.world import UnmodelledForce
@@ -27,7 +25,7 @@ class Unmodelled(NamedTuple):
 def make_unmodelled(spec: UnmodelledForce, mass: float, draws: Draws) -> Unmodelled:
     level = spec.acceleration * mass
     return Unmodelled(
-        columns(np.zeros((draws.count, 3))),
+        zero_columns(draws.count, 3),
         (level, level, level * spec.vertical_ratio),
         math.exp(-1 / (UPDATE_RATE * spec.time)),
         draws.noise(FORCES) if level else SILENCE,

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from tps_sim.common.arrays import Floats, Ints
-from tps_sim.kernels.columns import columns
+from tps_sim.kernels.columns import zero_columns
 from tps_sim.kernels.jit import inlined, kernel
 from tps_sim.kernels.lanes import abreast
 from tps_sim.kernels.vectors import ZERO, advance, load, rows, scale, store
@@ -22,10 +22,10 @@ LATENESS, DRONE, PIECE, BEGINS, ENDS, COEFFICIENTS = range(9, 15)
 
 def make_cursor(curves: Curves, drones: Ints, lateness: Floats | float) -> Floats:
     """For these drones of the curves, whose clocks are so many seconds late."""
-    table = np.zeros((len(drones), COEFFICIENTS + 3 * curves.coefficients.shape[1]))
+    table = zero_columns(len(drones), COEFFICIENTS + 3 * curves.coefficients.shape[1])
     table[:, LATENESS], table[:, DRONE] = lateness, drones
     table[:, PIECE], table[:, ENDS] = curves.first_piece[drones], -np.inf
-    return columns(table)
+    return table
 
 
 @kernel

@@ -3,8 +3,6 @@
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from tps_sim.common.arrays import Floats, Ints
 from tps_sim.controllers.compiled import GROUND, control
 from tps_sim.envs.bullet import BulletWorld
@@ -14,7 +12,7 @@ from tps_sim.envs.sensing import sense
 from tps_sim.flight.guidance import Guidance, cut_motors, guide
 from tps_sim.flight.saturation import note_denials
 from tps_sim.flight.setup import Setup
-from tps_sim.kernels.columns import blocks, columns
+from tps_sim.kernels.columns import blocks, zero_columns
 from tps_sim.kernels.jit import allocating, inlined
 from tps_sim.kernels.lanes import abreast
 from tps_sim.kernels.vectors import load, load4, rows, store, store4
@@ -49,7 +47,7 @@ def _parts_of(setup: Setup) -> tuple[_Parts, Ints]:
         setup.part,
     )
     tuning, memory = setup.course.compiled_controller(len(starts))
-    rpm = columns(np.zeros((len(starts), 4)))
+    rpm = zero_columns(len(starts), 4)
     return _Parts(flock, setup.guidance, tuning, memory, rpm, setup.denials, step), wake_pairs
 
 

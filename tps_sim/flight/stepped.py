@@ -17,7 +17,7 @@ from tps_sim.flight.ground import ON_GROUND
 from tps_sim.flight.guidance import guide
 from tps_sim.flight.saturation import note_denials
 from tps_sim.flight.setup import Engine, Setup, controller_for
-from tps_sim.kernels.columns import columns
+from tps_sim.kernels.columns import zero_columns
 from tps_sim.model.state import COLUMNS, POSITION, QUATERNION
 from tps_sim.model.vehicle import RPM
 from tps_sim.monitoring.samples import PLANNED, Samples
@@ -31,10 +31,10 @@ class PythonStepper:
         self._setup, self._controller, n = setup, controller, len(setup.beginning.starts)
         self._env = _aviary(setup) if engine == "aviary" else _swarm(setup, engine)
         self._observation = self._env.reset(seed=setup.seed)[0]
-        self._seen = columns(np.zeros((n, COLUMNS)))  # laid out as in a fused flight
-        self._ground = getattr(self._env, "ground", columns(np.zeros(n)))
+        self._seen = zero_columns(n, COLUMNS)  # laid out as in a fused flight
+        self._ground = getattr(self._env, "ground", zero_columns(n))
         # Of a custom controller's memory, there are only the columns that are filled in here.
-        self._memory = columns(np.zeros((n, max(GROUND, THRUST_DENIED, TILT_DENIED) + 1)))
+        self._memory = zero_columns(n, max(GROUND, THRUST_DENIED, TILT_DENIED) + 1)
         if is_compiled(controller):
             self._memory = compiled_parts(controller)[1]
 

@@ -1,6 +1,6 @@
 """Arrays with a row a drone, laid out so that `lanes` can take several rows at once."""
 
-import math
+import ctypes
 from itertools import pairwise
 
 import numpy as np
@@ -17,14 +17,20 @@ def columns(values: ArrayLike) -> Floats:
     Copying or pickling the result loses that layout.
     """
     given = np.asarray(values, float)
-    n, count = len(given), math.prod(given.shape[1:])
-    # Never just n, so that Numba sees one layout for every n; odd, to spread out in the cache.
-    height = WIDTH * ((n // WIDTH + 1) | 1)
-    room = np.zeros(count * height + WIDTH)
-    aligned = room[-(room.ctypes.data // room.itemsize) % WIDTH :][: count * height]
-    table = aligned.reshape(*given.shape[1:], height).T[:n]
+    table = zero_columns(*given.shape)
     table[:] = given
     return table
+
+
+def zero_columns(n: int, count: int | None = None) -> Floats:
+    """(n,) or (n, count), laid out as `columns` does."""
+    # Never just n, so that Numba sees one layout for every n; odd, to spread out in the cache.
+    height = WIDTH * ((n // WIDTH + 1) | 1)
+    room = np.zeros((count or 1) * height + WIDTH)
+    skipped = -ctypes.addressof(ctypes.c_char.from_buffer(room)) % (WIDTH * room.itemsize)
+    if count is None:
+        return np.ndarray((n,), float, room, skipped)
+    return np.ndarray((n, count), float, room, skipped, (room.itemsize, height * room.itemsize))
 
 
 def blocks(count: int, parts: int) -> list[tuple[int, int]]:

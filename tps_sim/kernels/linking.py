@@ -25,6 +25,9 @@ class _EntryLibrary(JITCodeLibrary):
         module.data_layout = self._codegen._data_layout  # the passes over the whole do the rest
 
     def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage == llvm.Linkage.linkonce_odr:  # a part
+                function.linkage = llvm.Linkage.internal  # so its unused arguments can be dropped
         passes, builder = self._codegen._module_pass_manager()
         passes.run(self._final_module, builder)
 

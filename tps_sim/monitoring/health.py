@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.common.arrays import Floats
-from tps_sim.kernels.columns import columns
+from tps_sim.kernels.columns import zero_columns
 from tps_sim.kernels.jit import inlined, kernel
 from tps_sim.kernels.lanes import abreast, where
 from tps_sim.kernels.vectors import Vec, load, norm2, store, sub
@@ -46,7 +46,7 @@ class Health(NamedTuple):
 def make_health(
     count: int, targets: Floats | None, due: float, tolerance: float, span: float
 ) -> Health:
-    record = columns(np.zeros((count, COLUMNS)))
+    record = zero_columns(count, COLUMNS)
     record[:, LAST:WORST], record[:, AWAITED] = np.nan, targets is not None
     goals = np.empty((0, 3)) if targets is None else np.array(targets, float, order="C")
     return Health(record, goals, float(due), float(tolerance), float(span))
