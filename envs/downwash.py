@@ -18,7 +18,7 @@ from tps_sim.common.arrays import Floats, Ints
 from tps_sim.kernels.columns import zero_columns
 from tps_sim.kernels.jit import allocating, inlined, kernel
 from tps_sim.kernels.neighbours import copy_points, deformation, pairs_within
-from tps_sim.kernels.vectors import Quat, Vec, clamp, load, load4, scale, store4, sub
+from tps_sim.kernels.vectors import Quat, Vec, clamp, load, load4, scale, store, store4, sub
 from tps_sim.model.settings.world import World
 from tps_sim.model.state import VELOCITY
 from tps_sim.model.vehicle import Vehicle
@@ -36,6 +36,7 @@ AT_EDGE = (1 + (math.sqrt(2) - 1) * EDGE**2) ** -2  # the measured profile there
 DEEPEST, FARTHEST = 40.0, 20.0  # the wake fades out toward an ellipsoid of these radii
 FADE = 0.44  # over this share of the squared radius: from 30 diagonals, straight below
 SLACK = 3.0  # that the list of pairs is given
+PLACE = 4  # a column of the jets
 MOST = 0.5  # of a drone's weight, from all wakes together
 
 
@@ -44,7 +45,7 @@ class Wakes(NamedTuple):
 
     Attributes:
         push: (n,), N downward.
-        jets: (n, 4), what `_jet_of` gives for each drone.
+        jets: (n, 7), what `_jet_of` gives for each drone, and its PLACE in diagonals.
         anchors: (n, 3), where the drones were when the pairs were listed.
         listed_lean: (1,), the greatest lean of a wake for which that list holds.
         diagonal: m; 0 switches downwash off.
@@ -65,7 +66,7 @@ def make_wakes(world: World, vehicle: Vehicle, count: int) -> tuple[Wakes, Ints]
     """The wakes, and the list of pairs that may be in them, which the first update fills."""
     wakes = Wakes(
         zero_columns(count),
-        np.zeros((count, 4)),
+        np.zeros((count, PLACE + 3)),
         np.zeros((count, 3)),
         np.array([-1.0]),
         2 * vehicle.arm if world.downwash else 0.0,
@@ -115,7 +116,7 @@ def update_downwash(wakes: Wakes, pairs: Ints, state: Floats, thrust: Floats) ->
     if moved or lean > listed or roomy < listed / 3:
         wakes.listed_lean[0] = roomy
         pairs = _list_pairs(wakes, state, roomy)
-    _add_up(wakes, pairs, state)
+    _add_up(wakes, pairs)
     return pairs
 
 
@@ -127,6 +128,7 @@ def _find_jets(wakes: Wakes, state: Floats, thrust: Floats) -> float:
         airspeed = scale(sub(load(state, i, VELOCITY), wakes.wind), 1.0 / wakes.induced)
         jet = _jet_of(airspeed, thrust[i] / wakes.weight)
         store4(wakes.jets, i, 0, jet)
+        store(wakes.jets, i, PLACE, scale(load(state, i, 0), 1.0 / wakes.diagonal))
         if jet[0] ** 2 + jet[1] ** 2 > most2:  # never so for a drone that has diverged
             most2 = jet[0] ** 2 + jet[1] ** 2
     return math.sqrt(most2)
@@ -145,16 +147,16 @@ def _jet_of(airspeed: Vec, thrust: float) -> Quat:
 
 
 @inlined
-def _add_up(wakes: Wakes, pairs: Ints, state: Floats) -> None:
+def _add_up(wakes: Wakes, pairs: Ints) -> None:
     """Jets that merge add their momentum, which goes with the square of their speed."""
-    push, shrink = wakes.push, 1.0 / wakes.diagonal
+    push, jets = wakes.push, wakes.jets
     push.fill(0.0)
     for k in range(len(pairs)):
-        upper, lower = pairs[k, 0], pairs[k, 1]
-        swap = (lower - upper) * (state[upper, 2] < state[lower, 2])  # a branch would be a guess
-        upper, lower = upper + swap, lower - swap
-        offset = scale(sub(load(state, lower, 0), load(state, upper, 0)), shrink)
-        share = _share(offset, load4(wakes.jets, upper, 0))
+        upper, lower = np.uint64(pairs[k, 0]), np.uint64(pairs[k, 1])  # so nothing wraps around
+        if jets[upper, PLACE + 2] < jets[lower, PLACE + 2]:
+            upper, lower = lower, upper
+        offset = sub(load(jets, lower, PLACE), load(jets, upper, PLACE))  # type: ignore[arg-type]
+        share = _share(offset, load4(jets, upper, 0))  # type: ignore[arg-type]
         if share > 0.0:
             push[lower] += share * share
     for i in range(len(push)):

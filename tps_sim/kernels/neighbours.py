@@ -29,9 +29,9 @@ def deformation(points: Floats, anchors: Floats, squash: float) -> float:
     x1 = y1 = z1 = -math.inf
     for i in range(len(anchors)):
         x, y, z = sub(load(points, i, 0), load(anchors, i, 0))
-        if math.isfinite(x + y + z):
-            x0, y0, z0 = min(x0, x), min(y0, y), min(z0, z)
-            x1, y1, z1 = max(x1, x), max(y1, y), max(z1, z)
+        if math.isfinite(x + y + z):  # plain comparisons, as `min` spends time on NaNs
+            x0, y0, z0 = x if x < x0 else x0, y if y < y0 else y0, z if z < z0 else z0
+            x1, y1, z1 = x if x > x1 else x1, y if y > y1 else y1, z if z > z1 else z1
     return norm((x1 - x0, y1 - y0, (z1 - z0) * squash)) if x0 <= x1 else 0.0
 
 
