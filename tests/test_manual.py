@@ -51,9 +51,7 @@ def test_page(page, cli):
             printed = "".join(run_line(line, cli, page.name == WHOLE) for line in lines)
         else:
             assert language == "text"
-            if (
-                page.name in QUOTED and printed
-            ):  # as printed, but for the figures
+            if page.name in QUOTED and printed:  # as printed, but for the figures
                 quoted = " ".join(re.split(r"\n[ \n]", block)[0].split())
                 assert NUMBER.sub("0", quoted) in NUMBER.sub("0", printed)
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
