@@ -27,7 +27,7 @@ def zero_columns(n: int, count: int | None = None) -> Floats:
     # Never just n, so that Numba sees one layout for every n; odd, to spread out in the cache.
     height = WIDTH * ((n // WIDTH + 1) | 1)
     room = np.zeros((count or 1) * height + WIDTH)
-    skipped = -ctypes.addressof(ctypes.c_char.from_buffer(room)) % (WIDTH * room.itemsize)
+    skipped = -ctypes.addressof(ctypes.c_char.from_buffer(room.data)) % (WIDTH * room.itemsize)
     if count is None:
         return np.ndarray((n,), float, room, skipped)
     return np.ndarray((n, count), float, room, skipped, (room.itemsize, height * room.itemsize))
