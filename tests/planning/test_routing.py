@@ -185,6 +185,14 @@ def test_a_solid_formation_is_spread_out_and_not_flown_in_turn():
     assert plan.stats.time_overhead < 6
 
 
+def test_a_far_drone_is_not_sent_away_when_a_solid_formation_spreads_out():
+    cells, far = (np.indices((3, 3, 3)).reshape(3, -1).T * 1.501).tolist(), [[5000, 0, 0]]
+    plan = assert_sound(
+        {"starts": cells + far, "targets": cells[::-1] + far, "limits": {"v_max": 3}}
+    )
+    assert plan.flock_time < 30
+
+
 def test_the_built_in_forest_flies_safe_in_pybullet():
     assert flown("forest", "pybullet").summary.verdict == "safe"
 

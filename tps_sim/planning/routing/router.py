@@ -121,7 +121,8 @@ def _by_spreading(conflicts: Conflicts, space: Space, names: Sequence[str]) -> R
     """Spread both formations out until there is room to route between them, if the space allows."""
     starts, targets, rules = conflicts.origins, conflicts.ends, conflicts.rules
     for factor in SPREADS if space.obstacles is None else SPREADS[:2]:  # else they may be the cause
-        opened, unclosed = spread_out(starts, factor, space), spread_out(targets, factor, space)
+        opened = spread_out(starts, factor, rules.clearance, space)
+        unclosed = spread_out(targets, factor, rules.clearance, space)
         if opened is None or unclosed is None:
             return None
         moves = (starts, opened), (opened, unclosed), (unclosed, targets)
