@@ -1,7 +1,7 @@
 """Make room in a formation that is too solid to route in: spread it out, and close it again.
 
-Every drone flies straight away from its group's centre. TPS always times that: a path passes only the
-starts and targets of drones that are farther out, if the factor is at least the root of 2.
+Every drone flies straight away from its group's centre. TPS always times that: a path passes
+only the starts and targets of drones that are farther out, if the factor is at least sqrt(2).
 """
 
 import numpy as np
