@@ -51,7 +51,7 @@ def _untangle(conflicts: Conflicts, clear: Bools) -> tuple[list[Convoy], Bools]:
     hard, durations = precedences(conflicts), conflicts.durations
     straight = clear.copy()
     # Of equals, a drone that is flying anyway gives way, and of those the one with time to spare.
-    reluctance = 1.0 + 0.1 * np.where(durations > 0, durations / durations.max(), 2.0)
+    reluctance = 1.0 + 0.1 * np.where(durations > 0, durations / (durations.max() or 1.0), 2.0)
     solved: dict[bytes, Convoy | None] = {}
 
     def solve(tangle: Ints) -> Convoy | None:
