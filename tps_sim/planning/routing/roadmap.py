@@ -91,7 +91,8 @@ class Roadmap:
         froms, tos = froms[allowed], tos[allowed]
         lengths = np.linalg.norm((points[froms] - points[tos]) / self._space.squash, axis=1)
         costs = lengths + self._space.margin  # a leg costs a stop, too
-        return csr_array((costs, (froms, tos)), shape=(len(points), len(points)))
+        edges = np.array([froms, tos], np.int32)  # older SciPy's searches take no other type
+        return csr_array((costs, tuple(edges)), shape=(len(points), len(points)))
 
     def _region(self, round_: int) -> tuple[Floats, Floats]:
         """Around the flock at first, and then around all that could be in its way."""
