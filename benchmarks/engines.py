@@ -12,6 +12,7 @@ import tps_sim
 from tps_sim.common.quiet import pybullet, silenced
 from tps_sim.common.upstream import import_upstream
 from tps_sim.envs.bullet import BulletWorld
+from tps_sim.envs.draws import Draws
 from tps_sim.envs.physics import make_flock
 
 RATE = 240
@@ -88,7 +89,8 @@ def over_bare(scenario: tps_sim.Scenario) -> float:
         ours(scenario, "pybullet")
     gc.freeze()  # or the collector would walk the recording during the timed flight
     p, starts = pybullet(), np.array(scenario.starts)
-    world = BulletWorld(make_flock(starts, scenario.vehicle, scenario.world, RATE, 0)[0])
+    draws = Draws.for_world(scenario.world, 0, len(starts))
+    world = BulletWorld(make_flock(starts, scenario.vehicle, scenario.world, RATE, draws)[0])
     client, frame = world.client, p.WORLD_FRAME
 
     def replay() -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from tps_sim.common.arrays import Floats
 from tps_sim.common.quiet import pybullet, silenced
 from tps_sim.common.upstream import import_upstream
-from tps_sim.envs.noise import Draws
+from tps_sim.envs.draws import Draws
 from tps_sim.envs.sensing import make_sensors, update_observations
 from tps_sim.envs.solids import ObstacleBodies
 from tps_sim.errors import InputError
@@ -157,6 +157,7 @@ class AviaryEngine:
         update_observations(
             self._sensors, self._state, self._steps, self._rate, 0, len(self._state)
         )
+        self._sensors.observation[:, EULER:VELOCITY] = self._state[:, EULER:VELOCITY]
         return self._sensors.observation.copy(), 0.0, False, False, {}
 
     def close(self) -> None:

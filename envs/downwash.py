@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.common.arrays import Floats, Ints
-from tps_sim.kernels.columns import zero_columns
+from tps_sim.kernels.columns import SIMD_WIDTH, zero_columns
 from tps_sim.kernels.jit import allocating, inlined, kernel
-from tps_sim.kernels.lanes import is_below, least_lane, simd_rows, where
+from tps_sim.kernels.lanes import anywhere, is_below, is_between, least_lane, simd_rows, where
 from tps_sim.kernels.neighbours import copy_points, deformation, pairs_within
 from tps_sim.kernels.vectors import Quat, Vec, clamp, load, load4, rows, scale, store, store4, sub
 from tps_sim.model.settings.world import World
@@ -38,6 +38,7 @@ MAX_DEPTH, MAX_RADIUS = 40.0, 20.0  # the wake fades out toward an ellipsoid of 
 FADE = 0.44  # over this share of the squared radius: from 30 diagonals, straight below
 SLACK = 3.0  # extra reach of the list of pairs, so that it stays valid as drones move
 PLACE = 4  # the first column of a drone's position in `Wakes.jets`
+ALL_PAIRS_UP_TO = 32  # drones; for so few, trying every pair in SIMD lanes is quicker than a list
 PAIRS_AT_ONCE = 64  # gathered into `Wakes.work`, and then computed in SIMD lanes
 LOWER, SHARE = 7, 8  # columns of `Wakes.work`, after the upper drone's jet and the offset from it
 MAX_DOWNWASH = 0.5  # of a drone's weight, from all wakes together
@@ -56,6 +57,7 @@ class Wakes(NamedTuple):
         diagonal: m; 0 switches downwash off.
         induced: The induced velocity in a hover, m/s.
         shear: (n,), the mean wind at each drone over `wind`. The wind model keeps it up to date.
+        first_row: Each trial's first row, and then n. A wake reaches only drones of its own trial.
     """
 
     push: Floats
@@ -68,9 +70,12 @@ class Wakes(NamedTuple):
     weight: float
     wind: Vec
     shear: Floats
+    first_row: Ints
 
 
-def make_wakes(world: World, vehicle: Vehicle, shear: Floats) -> tuple[Wakes, Ints]:
+def make_wakes(
+    world: World, vehicle: Vehicle, shear: Floats, first_row: list[int]
+) -> tuple[Wakes, Ints]:
     """Return the initial downwash state, and an empty pair list for the first update to fill."""
     table = zero_columns(len(shear), 11)
     wakes = Wakes(
@@ -84,6 +89,7 @@ def make_wakes(world: World, vehicle: Vehicle, shear: Floats) -> tuple[Wakes, In
         vehicle.weight,
         world.wind.velocity,
         shear,
+        np.array(first_row),
     )
     return wakes, np.empty((0, 2), np.int64)
 
@@ -141,12 +147,22 @@ def try_update_downwash(wakes: Wakes, pairs: Ints, state: Floats, thrust: Floats
     if wakes.diagonal == 0.0:
         return True
     lean, listed = _update_jets(wakes, state, thrust), wakes.listed_lean[0]
-    padded_lean = 1.5 * lean + 0.02
-    moved = deformation(state, wakes.anchors, 1.0, False) > SLACK * wakes.diagonal
-    if moved or lean > listed or padded_lean < listed / 3:
-        wakes.listed_lean[0], wakes.listed_lean[1] = -1.0, padded_lean
-        return False
-    _sum_downwash(wakes, pairs)
+    push, first_row = wakes.push, wakes.first_row
+    for row in simd_rows(0, len(push)):
+        push[row] = 0.0
+    if len(push) <= ALL_PAIRS_UP_TO or len(first_row) > 2:
+        for trial in range(len(first_row) - 1):
+            _add_all_wakes(wakes, first_row[trial], first_row[trial + 1])
+    else:
+        padded_lean = 1.5 * lean + 0.02
+        moved = deformation(state, wakes.anchors, 1.0, False) > SLACK * wakes.diagonal
+        if moved or lean > listed or padded_lean < listed / 3:
+            wakes.listed_lean[0], wakes.listed_lean[1] = -1.0, padded_lean
+            return False
+        _add_listed_wakes(wakes, pairs)
+    # Jets that merge add their momentum, which goes with the square of their speed.
+    for row in simd_rows(0, len(push)):
+        push[row] = wakes.weight * min(math.sqrt(push[row]), MAX_DOWNWASH)
     return True
 
 
@@ -178,13 +194,24 @@ def _jet_parameters(airspeed: Vec, thrust: float) -> Quat:
 
 
 @inlined
-def _sum_downwash(wakes: Wakes, pairs: Ints) -> None:
-    """Combine the wakes that reach each drone into its downward force, `wakes.push`.
+def _add_all_wakes(wakes: Wakes, begin: int, end: int) -> None:
+    """Add the squares of all wakes' shares among the drones `begin` to `end` to `wakes.push`."""
+    push, jets = wakes.push, wakes.jets
+    for row in simd_rows(begin - begin % SIMD_WIDTH, end):
+        places, total = load(jets, row, PLACE), push[row]
+        among = is_between(row, begin, end)
+        for upper in rows(begin, end):
+            offset, jet = sub(places, load(jets, upper, PLACE)), load4(jets, upper, 0)
+            if anywhere(among & _may_reach(offset, jet)):
+                share = _downwash_fraction(offset, jet)
+                total += where(among & (share > 0.0), share * share, 0.0)
+        push[row] = total
 
-    Jets that merge add their momentum, which goes with the square of their speed.
-    """
+
+@inlined
+def _add_listed_wakes(wakes: Wakes, pairs: Ints) -> None:
+    """Add the square of each listed pair's share to `wakes.push` of the lower drone."""
     push, jets, work = wakes.push, wakes.jets, wakes.work
-    push.fill(0.0)
     for first in range(0, len(pairs), PAIRS_AT_ONCE):
         count = min(len(pairs) - first, PAIRS_AT_ONCE)
         for k in rows(0, count):
@@ -198,17 +225,29 @@ def _sum_downwash(wakes: Wakes, pairs: Ints) -> None:
             work[row, SHARE] = where(share > 0.0, share * share, 0.0)
         for k in rows(0, count):
             push[max(int(work[k, LOWER]), 0)] += work[k, SHARE]
-    for row in simd_rows(0, len(push)):
-        push[row] = wakes.weight * min(math.sqrt(push[row]), MAX_DOWNWASH)
+
+
+@inlined
+def _may_reach(offset: Vec, jet: Quat) -> bool:
+    """Return whether an offset is below a wake's source, in its ellipsoid, and on its track."""
+    beside2 = (offset[0] * jet[1] - offset[1] * jet[0]) ** 2
+    on_track = beside2 <= EDGE**2 * _half_width2(-offset[2]) * (jet[0] ** 2 + jet[1] ** 2)
+    return (offset[2] < 0.0) & (_inside_ellipsoid(offset) > 0.0) & on_track
+
+
+@inlined
+def _inside_ellipsoid(offset: Vec) -> float:
+    """Return 1 at a wake's source, falling to 0 on the ellipsoid where the wake has faded out."""
+    x, y, z = offset
+    return 1.0 - (x * x + y * y) * (1.0 / MAX_RADIUS**2) - z * z * (1.0 / MAX_DEPTH**2)
 
 
 @inlined
 def _downwash_fraction(offset: Vec, jet: Quat) -> float:
     """Return one wake's force, as a fraction of the weight, at this offset from its source."""
     x, y, drop = offset[0], offset[1], -offset[2]
-    inside = 1.0 - (x * x + y * y) * (1.0 / MAX_RADIUS**2) - drop * drop * (1.0 / MAX_DEPTH**2)
+    inside = _inside_ellipsoid(offset)
     lean2, width2 = jet[0] ** 2 + jet[1] ** 2, _half_width2(drop)
-    beside_its_track = (x * jet[1] - y * jet[0]) ** 2 > EDGE**2 * width2 * lean2
     # The air sinks at half the speed on the axis, so the time that it takes grows as distance^2.
     distance = drop + ORIGIN
     climb_factor = 1.0 / (1.0 + jet[2] * (distance + ORIGIN))
@@ -219,11 +258,11 @@ def _downwash_fraction(offset: Vec, jet: Quat) -> float:
     x, y = x - jet[0] * age, y - jet[1] * age
     along2 = (x * jet[0] + y * jet[1]) ** 2 * steepness2 / (1.0 + lean2 * steepness2)
     aside2 = x * x + y * y - along2  # at right angles to the axis
-    reached = (drop > 0.0) & (inside > 0.0) & (aside2 < EDGE**2 * width2)
+    reached = _may_reach(offset, jet) & (aside2 < EDGE**2 * width2)
     profile = (width2 / (width2 + (math.sqrt(2.0) - 1.0) * aside2)) ** 2
     ends = min(drop, 1.0) * clamp(inside * (1.0 / FADE), 0.0, 1.0)  # no jump at either end
     share = THRUST_LOSS * jet[3] * DECAY / distance * (profile - AT_EDGE) / (1.0 - AT_EDGE) * ends
-    return where(reached, where(beside_its_track, 0.0, share), 0.0)
+    return where(reached, share, 0.0)
 
 
 @inlined

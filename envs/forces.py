@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.common.arrays import Floats
-from tps_sim.envs.noise import BUILD, Draws
+from tps_sim.envs.draws import BUILD, Draws
 from tps_sim.kernels.columns import zero_columns
 from tps_sim.kernels.jit import inlined, kernel
 from tps_sim.kernels.lanes import simd_rows, where

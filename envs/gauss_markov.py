@@ -6,14 +6,22 @@ The unmodelled force and the drift of the estimated velocity are each one of the
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from tps_sim.common.arrays import Floats, Ints
-from tps_sim.envs.noise import NO_NOISE, Draws, Noise, fill_tick_normals, mix, tick_key
+from tps_sim.common.arrays import Floats
+from tps_sim.envs.draws import Draws
+from tps_sim.envs.noise import (
+    DRONE,
+    KEY,
+    NO_NOISE,
+    TICK_KEY,
+    Noise,
+    fill_normals,
+    mix,
+    update_tick_keys,
+)
 from tps_sim.kernels.columns import zero_columns
-from tps_sim.kernels.jit import kernel
+from tps_sim.kernels.jit import inlined, kernel
 from tps_sim.kernels.lanes import simd_rows
-from tps_sim.kernels.vectors import Vec, add_scaled, load, rows, scale, store, times
+from tps_sim.kernels.vectors import Vec, add_scaled, load, scale, store, times
 
 UPDATE_RATE = 40  # Hz, whatever the physics rate, so that a seed gives the same values at any step
 
@@ -22,8 +30,7 @@ class GaussMarkov(NamedTuple):
     """The state of a Gauss-Markov process: `value`, (n, 3), with this `deviation` on each axis."""
 
     value: Floats
-    work: Floats  # (n, 5), room for an update's normal numbers
-    keys: Ints  # (n,), and for its random keys
+    work: Floats  # (n, 4), room for an update's normal numbers
     deviation: Vec
     kept: float  # the share of the value that outlasts an update
     noise: Noise
@@ -33,32 +40,36 @@ def make_gauss_markov(
     level: float, vertical: float, time: float, draws: Draws, stream: int
 ) -> GaussMarkov:
     """Build a process with these standard deviations and this time constant, on a random stream."""
-    table = zero_columns(draws.count, 8)
+    table = zero_columns(draws.count, 7)
     return GaussMarkov(
         table[:, :3],
         table[:, 3:],
-        np.zeros(draws.count, np.int64),
         (float(level), float(level), float(vertical)),
         math.exp(-1 / (UPDATE_RATE * time)),
         draws.noise(stream) if level or vertical else NO_NOISE,
     )
 
 
-@kernel
+@inlined
 def update_gauss_markov(process: GaussMarkov, step: int, rate: int, begin: int, end: int) -> None:
     """Advance the process for drones `begin` to `end`, if an update is due at this step."""
     if process.deviation[0] == 0.0 and process.deviation[2] == 0.0:
         return
     tick = step * UPDATE_RATE // rate
-    if step > 0 and tick == (step - 1) * UPDATE_RATE // rate:
-        return
+    if step == 0 or tick > (step - 1) * UPDATE_RATE // rate:
+        _advance(process, tick, step == 0, begin, end)
+
+
+@kernel
+def _advance(process: GaussMarkov, tick: int, first: bool, begin: int, end: int) -> None:
+    """Advance the process by one update."""
     noise, value = process.noise, process.value
-    key = tick_key(noise, tick)
-    kept = process.kept if step else 0.0  # begin fully developed
+    kept = 0.0 if first else process.kept  # begin fully developed
     fresh = scale(process.deviation, math.sqrt(1.0 - kept * kept))
-    for i in rows(begin, end):
-        process.keys[i] = mix(key, noise.drones[i])
-    fill_tick_normals(noise, step == 0, process.keys, 2, process.work, begin, end)
+    update_tick_keys(noise, tick, begin, end)
+    for row in simd_rows(begin, end):
+        noise.table[row, KEY] = mix(noise.table[row, TICK_KEY], noise.table[row, DRONE])
+    fill_normals(noise, first, 2, process.work, begin, end)
     for row in simd_rows(begin, end):
         draw = times(fresh, load(process.work, row, 0))
         store(value, row, 0, add_scaled(draw, load(value, row, 0), kept))

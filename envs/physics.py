@@ -7,14 +7,15 @@ import numpy as np
 
 from tps_sim.common.arrays import Floats, Ints
 from tps_sim.envs.downwash import Wakes, make_wakes
+from tps_sim.envs.draws import FORCES, Draws
 from tps_sim.envs.falling import Falls, replace_wrench_of_falling
 from tps_sim.envs.forces import Airframe, Bodies, compute_wrench, make_airframe, make_bodies
 from tps_sim.envs.gauss_markov import GaussMarkov, make_gauss_markov, update_gauss_markov
-from tps_sim.envs.noise import FORCES, Draws, DroneSubset
+from tps_sim.envs.noise import Noise
 from tps_sim.envs.rigid_body import integrate
 from tps_sim.envs.sensing import Sensors, make_sensors, update_observations
 from tps_sim.envs.wind import WindState, make_wind_state, update_wind
-from tps_sim.kernels.columns import as_columns, zero_columns
+from tps_sim.kernels.columns import as_columns, as_integer_columns, zero_columns
 from tps_sim.kernels.jit import inlined, kernel
 from tps_sim.kernels.vectors import body_axes, clamp, load4, store
 from tps_sim.model.settings.world import World
@@ -48,17 +49,16 @@ def make_flock(
     vehicle: Vehicle,
     world: World,
     rate: int,
-    seed: int,
+    draws: Draws,
     velocities: Floats | None = None,
     ground: Floats | None = None,
-    part: DroneSubset | None = None,
 ) -> tuple[Flock, Ints]:
     """Return a swarm's initial simulation state, and its list of downwash pairs.
 
     Drones begin level. Those on the ground stand, and the others have their rotors at hover speed.
+    If `draws` is of several trials, each is a world of its own.
     """
     n = len(starts)
-    draws = Draws.for_world(world, seed, n, part)
     state = zero_columns(n, COLUMNS)
     ground = as_columns(np.zeros(n) if ground is None else ground)
     state[:, :3], state[:, QUATERNION + 3] = starts, 1.0
@@ -66,7 +66,7 @@ def make_flock(
     if velocities is not None:
         state[:, VELOCITY : VELOCITY + 3] = velocities
     air = make_wind_state(world.wind, state[:, 2] - ground, draws)
-    wakes, wake_pairs = make_wakes(world, vehicle, air.shear)
+    wakes, wake_pairs = make_wakes(world, vehicle, air.shear, draws.first_row)
     force = world.unmodelled_force
     newtons = force.acceleration * vehicle.mass
     sensors = make_sensors(world, state, ground, rate, draws)
@@ -94,20 +94,26 @@ def restore_column_layout(flock: Flock) -> Flock:
         state=state,
         ground=ground,
         bodies=Bodies._make([*map(as_columns, flock.bodies[:-2]), ground, flock.bodies.impulses]),
-        air=_in_columns(flock.air, "velocity", "filters", "work")._replace(shear=shear),
+        air=_in_columns(flock.air, "velocity", "filters", "work", "noise")._replace(shear=shear),
         wakes=_in_columns(flock.wakes, "push", "jets", "anchors", "work")._replace(shear=shear),
-        unmodelled=_in_columns(flock.unmodelled, "value", "work"),
-        sensors=_in_columns(sensors, "errors", "history")._replace(
+        unmodelled=_in_columns(flock.unmodelled, "value", "work", "noise"),
+        sensors=_in_columns(sensors, "errors", "history", "numbers")._replace(
             observation=as_columns(sensors.observation) if sensors.active else state,
             ground=ground,
-            velocity_drift=_in_columns(drift, "value", "work"),
+            velocity_drift=_in_columns(drift, "value", "work", "noise"),
         ),
     )
 
 
 def _in_columns(part: Any, *fields: str) -> Any:
     """Return a named tuple with the arrays in these fields copied into the SIMD column layout."""
-    return part._replace(**{name: as_columns(getattr(part, name)) for name in fields})
+
+    def laid_out(value: Floats | Noise) -> Floats | Noise:
+        if isinstance(value, Noise):
+            return value._replace(table=as_integer_columns(value.table))
+        return as_columns(value)
+
+    return part._replace(**{name: laid_out(getattr(part, name)) for name in fields})
 
 
 @inlined

@@ -175,20 +175,26 @@ def _resolve_ground_contact(
     inertia = frame.inertia
     compliance = frame.mass / inertia[0], frame.mass / inertia[1], frame.mass / inertia[2]
     impulses.fill(0.0)
+    feet = (
+        _foot_offset(frame.span, axes, 0),
+        _foot_offset(frame.span, axes, 1),
+        _foot_offset(frame.span, axes, 2),
+        _foot_offset(frame.span, axes, 3),
+    )
     for _ in range(CONTACT_ITERATIONS):
         largest = 0.0
-        for which in range(4):
-            foot = _foot_offset(frame.span, axes, which)
+        for which, foot in enumerate(feet):
             gap = z + STANDING_HEIGHT * frame.span + foot[2]
             for row in range(3):
                 if row and impulses[which, 0] == impulses[which, row] == 0.0:
                     continue
                 arm = cross(foot, AXES[row])
-                twist = to_world(axes, times(compliance, to_body(axes, arm)))
                 wanted = 0.0 if row else -gap / dt * (1.0 if gap > 0.0 else CONTACT_ERP)
-                change = (wanted - dot(velocity, AXES[row]) - dot(spin, arm)) / (
-                    1 + dot(arm, twist)
-                )
+                missing = wanted - dot(velocity, AXES[row]) - dot(spin, arm)
+                if not row and missing <= 0.0 and impulses[which, 0] == 0.0:
+                    continue  # this foot stays clear of the ground
+                twist = to_world(axes, times(compliance, to_body(axes, arm)))
+                change = missing / (1 + dot(arm, twist))
                 grip = FRICTION * impulses[which, 0]
                 low, high = (-grip, grip) if row else (0.0, math.inf)
                 change = clamp(impulses[which, row] + change, low, high) - impulses[which, row]

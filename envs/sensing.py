@@ -4,25 +4,27 @@ import math
 from typing import NamedTuple
 
 from tps_sim.common.arrays import Floats
+from tps_sim.envs.draws import SENSORS, VELOCITY_DRIFT, Draws
 from tps_sim.envs.gauss_markov import GaussMarkov, make_gauss_markov, update_gauss_markov
 from tps_sim.envs.noise import (
+    DRONE,
+    KEY,
     NO_NOISE,
-    SENSORS,
-    VELOCITY_DRIFT,
-    Draws,
+    TICK_KEY,
     Noise,
+    fill_normals,
     mix,
-    tick_key,
-    tick_normals,
+    update_tick_keys,
 )
 from tps_sim.kernels.columns import as_columns, zero_columns
 from tps_sim.kernels.jit import kernel
-from tps_sim.kernels.lanes import simd_rows
-from tps_sim.kernels.vectors import rows
+from tps_sim.kernels.lanes import simd_rows, where
+from tps_sim.kernels.vectors import add, add_scaled, load, load4, store, store4, sub
 from tps_sim.model.settings.world import World
-from tps_sim.model.state import COLUMNS, POSITION, VELOCITY
+from tps_sim.model.state import COMMAND, POSITION, QUATERNION, SPIN, VELOCITY
 
-DRIFT, POSITION_ERROR, VELOCITY_ERROR = 0, 3, 6
+# Columns of `Sensors.errors`. A fix takes five pairs of a drone's own numbers, and two common ones.
+DRIFT, POSITION_ERROR, VELOCITY_ERROR, OWN_DRAWS, COMMON_DRAWS, COLUMNS = 0, 3, 6, 9, 19, 23
 SHARED_DRAW = 2**40  # in place of a drone's number, for the draws that all share
 
 
@@ -32,8 +34,9 @@ class Sensors(NamedTuple):
     An error is drawn at each position fix and kept until the next, as dead reckoning would.
 
     Attributes:
-        observation: (n, 20). With perfect, instant positioning it is the state itself.
-        errors: (n, 9): DRIFT, POSITION_ERROR, VELOCITY_ERROR.
+        observation: (n, 20), without Euler angles. With perfect, instant positioning it is the
+            state itself.
+        errors: (n, COLUMNS).
         history: (n, 6 x steps), a ring of past positions and velocities as they were measured.
         ground: (n,), the z at which each drone would stand.
         latency: In physics steps.
@@ -63,11 +66,11 @@ def make_sensors(world: World, state: Floats, ground: Floats, rate: int, draws: 
     spec, latency = world.positioning, world.latency * rate
     drift = world.velocity_drift
     active = latency > 0 or not spec.perfect or drift.active
-    table = zero_columns(len(state), 9 + 6 * (int(latency) + 2))
+    table = zero_columns(len(state), COLUMNS + 6 * (int(latency) + 2))
     sensors = Sensors(
         as_columns(state) if active else state,
-        table[:, :9],
-        table[:, 9:],
+        table[:, :COLUMNS],
+        table[:, COLUMNS:],
         ground,
         active,
         not spec.perfect,
@@ -107,15 +110,16 @@ def update_observations(
     now, newer = 6 * (step % (whole + 2)), 6 * (max(step - whole, 0) % (whole + 2))
     older, share = 6 * (max(step - whole - 1, 0) % (whole + 2)), sensors.latency - whole
     for i in simd_rows(begin, end):
-        for column in range(COLUMNS):
-            observation[i, column] = state[i, column]
-        for axis in range(3):
-            history[i, now + axis] = state[i, POSITION + axis] + errors[i, POSITION_ERROR + axis]
-            velocity_error = errors[i, VELOCITY_ERROR + axis] + drift[i, axis]
-            history[i, now + 3 + axis] = state[i, VELOCITY + axis] + velocity_error
-            for slot, column in ((axis, POSITION + axis), (3 + axis, VELOCITY + axis)):
-                late = history[i, newer + slot]
-                observation[i, column] = late + share * (history[i, older + slot] - late)
+        store(history, i, now, add(load(state, i, POSITION), load(errors, i, POSITION_ERROR)))
+        velocity_error = add(load(errors, i, VELOCITY_ERROR), load(drift, i, 0))
+        store(history, i, now + 3, add(load(state, i, VELOCITY), velocity_error))
+        for slot, column in ((0, POSITION), (3, VELOCITY)):
+            late = load(history, i, newer + slot)
+            earlier_by = sub(load(history, i, older + slot), late)
+            store(observation, i, column, add_scaled(late, earlier_by, share))
+        store4(observation, i, QUATERNION, load4(state, i, QUATERNION))
+        store(observation, i, SPIN, load(state, i, SPIN))
+        store4(observation, i, COMMAND, load4(state, i, COMMAND))
 
 
 @kernel
@@ -126,26 +130,27 @@ def _draw_fix_errors(
 
     They are white noise, plus a first-order Gauss-Markov drift that is partly common to all.
     """
-    errors, numbers, first = sensors.errors, sensors.numbers, fix == 0
-    key = tick_key(numbers, fix)
+    errors, numbers, table = sensors.errors, sensors.numbers, sensors.numbers.table
     kept = math.exp(-elapsed / sensors.drift_time)
     fresh = sensors.drift * math.sqrt(1.0 - kept * kept)
     apart, together = math.sqrt(1.0 - sensors.shared), math.sqrt(sensors.shared)
-    common = 0.0, 0.0, 0.0, 0.0
+    update_tick_keys(numbers, fix, begin, end)
     if together:
-        own = mix(key, SHARED_DRAW)
-        common = tick_normals(numbers, first, own, 0) + tick_normals(numbers, first, own, 1)
-    for i in rows(begin, end):
-        own = mix(key, numbers.drones[i])
-        jitter = tick_normals(numbers, first, own, 3) + tick_normals(numbers, first, own, 4)
+        for row in simd_rows(begin, end):
+            table[row, KEY] = mix(table[row, TICK_KEY], SHARED_DRAW)
+        fill_normals(numbers, fix == 0, 2, errors[:, COMMON_DRAWS:], begin, end)
+    for row in simd_rows(begin, end):
+        table[row, KEY] = mix(table[row, TICK_KEY], table[row, DRONE])
+    fill_normals(numbers, fix == 0, 5, errors[:, OWN_DRAWS:], begin, end)
+    for i in simd_rows(begin, end):
         for axis in range(3):
-            wander, noise = tick_normals(numbers, first, own, axis)
-            wander = apart * wander + together * common[axis]
+            own, noise = errors[i, OWN_DRAWS + 2 * axis], errors[i, OWN_DRAWS + 2 * axis + 1]
+            wander = apart * own + together * errors[i, COMMON_DRAWS + axis]
             size = sensors.vertical_ratio if axis == 2 else 1.0
-            errors[i, DRIFT + axis] = kept * errors[i, DRIFT + axis] + size * fresh * wander
-            if axis == 2 and state[i, POSITION + 2] < sensors.ground[i] + 1e-3:
-                errors[i, DRIFT + 2] = 0.0  # a drone on the ground takes that as its zero height
-            errors[i, POSITION_ERROR + axis] = (
-                errors[i, DRIFT + axis] + size * sensors.noise * noise
-            )
-            errors[i, VELOCITY_ERROR + axis] = size * sensors.velocity_noise * jitter[axis]
+            drift = kept * errors[i, DRIFT + axis] + size * fresh * wander
+            if axis == 2:  # a drone on the ground takes that as its zero height
+                drift = where(state[i, POSITION + 2] < sensors.ground[i] + 1e-3, 0.0, drift)
+            errors[i, DRIFT + axis] = drift
+            errors[i, POSITION_ERROR + axis] = drift + size * sensors.noise * noise
+            jitter = errors[i, OWN_DRAWS + 6 + axis]
+            errors[i, VELOCITY_ERROR + axis] = size * sensors.velocity_noise * jitter

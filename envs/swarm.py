@@ -11,6 +11,7 @@ from tps_sim.common.arrays import Floats
 from tps_sim.common.validation import validated
 from tps_sim.envs.bullet import BulletWorld
 from tps_sim.envs.downwash import downwash_is_due, update_downwash
+from tps_sim.envs.draws import Draws
 from tps_sim.envs.falling import Falls
 from tps_sim.envs.physics import (
     Flock,
@@ -153,7 +154,7 @@ class SwarmEnv(gym.Env[Floats, Floats]):
             self.vehicle,
             self._world,
             self._rate,
-            seed,
+            Draws.for_world(self._world, seed, self.NUM_DRONES),
             self._velocities,
             self._ground,
         )

@@ -11,23 +11,24 @@ the cells are smaller near it.
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from tps_sim.common.arrays import Floats, Ints
+from tps_sim.common.arrays import Floats
+from tps_sim.envs.draws import GUSTS, Draws
 from tps_sim.envs.noise import (
-    GUSTS,
+    DRONE,
+    KEY,
     NO_NOISE,
-    Draws,
+    TICK_KEY,
     Noise,
-    fill_tick_normals,
+    fill_normals,
     mix,
-    tick_key,
     uniform,
+    update_tick_keys,
 )
 from tps_sim.kernels.columns import zero_columns
+from tps_sim.kernels.elementary import LN2, exp, log, power_of_two
 from tps_sim.kernels.jit import inlined, kernel
-from tps_sim.kernels.lanes import simd_rows
-from tps_sim.kernels.vectors import Vec, add, clamp, load, norm, rows, scale, store, sub
+from tps_sim.kernels.lanes import anywhere, simd_rows, where
+from tps_sim.kernels.vectors import Vec, add, clamp, load, norm, scale, store, sub
 from tps_sim.model.atmosphere import FOOT, MIN_WIND_HEIGHT, ROUGHNESS_LENGTH
 from tps_sim.model.settings.world import Wind
 from tps_sim.model.state import POSITION, VELOCITY
@@ -38,9 +39,9 @@ GUST_RATE = 40  # Hz, whatever the physics rate, so that a seed gives the same g
 MIN_AIRSPEED = 1.0  # m/s; frozen turbulence would never change for a drone hovering in calm air
 MAX_LENGTHS = 50.0  # scale lengths, after which a filter keeps nothing of its past
 GROUND_EDDY = 1.0  # m; in a log profile the correlation length is at most the height plus this
-# Columns of `WindState.work`: three pairs of normal numbers and a spare, the three `dryden_scales`,
-# the level and vertical scale lengths flown in this tick, and the share that outlasts each.
-DRAWS, SCALES, FLOWN, KEPT, WORK_COLUMNS = 0, 7, 10, 12, 14
+# Columns of `WindState.work`: three pairs of normal numbers, sigma_u / sigma_w, the level and
+# vertical scale lengths flown in this tick, and the share that outlasts each.
+DRAWS, BOOST, FLOWN, KEPT, WORK_COLUMNS = 0, 6, 7, 9, 11
 
 
 class WindState(NamedTuple):
@@ -51,7 +52,6 @@ class WindState(NamedTuple):
         shear: (n,), the mean wind at each drone over `steady`.
         filters: (n, 5), with unit intensity: one state along the wind, two across, two vertical.
         work: (n, WORK_COLUMNS), what one pass over the drones leaves for the next.
-        keys: (n,), likewise: the random key of each drone's gusts in this tick.
         steady: The mean wind at the height for which its speed was given.
         log_height: ln(that height / the roughness length), or 0 for a uniform wind.
     """
@@ -60,7 +60,6 @@ class WindState(NamedTuple):
     shear: Floats
     filters: Floats
     work: Floats
-    keys: Ints
     steady: Vec
     log_height: float
     heading: tuple[float, float]
@@ -79,7 +78,6 @@ def make_wind_state(wind: Wind, heights: Floats, draws: Draws) -> WindState:
         table[:, 3],
         table[:, 4:9],
         table[:, 9:],
-        np.zeros(len(heights), np.int64),
         steady,
         math.log(wind.height / ROUGHNESS_LENGTH) if wind.profile == "log" else 0.0,
         wind.heading,
@@ -112,9 +110,9 @@ def update_wind(
     if step > 0 and tick == (step - 1) * GUST_RATE // rate:
         return
     if air.log_height:
-        for i in rows(begin, end):
+        for i in simd_rows(begin, end):
             height = max(state[i, POSITION + 2] - ground[i], MIN_WIND_HEIGHT)
-            air.shear[i] = math.log(height / ROUGHNESS_LENGTH) / air.log_height
+            air.shear[i] = log(height / ROUGHNESS_LENGTH) / air.log_height
             store(air.velocity, i, 0, scale(air.steady, air.shear[i]))
     if air.sigma_w:
         _add_gusts(air, state, ground, tick, step == 0, begin, end)
@@ -126,24 +124,23 @@ def _add_gusts(
 ) -> None:
     """Advance the Dryden filters by one tick, and set each drone's wind to the mean plus a gust.
 
-    Hashes, powers and logarithms go drone by drone, each in a short loop of its own so that the
-    processor overlaps them. All else is in SIMD lanes.
+    Each stage has a short loop of its own, so that the processor overlaps the groups of drones.
     """
-    noise, filters, work = air.noise, air.filters, air.work
-    _assign_keys(air, state, ground, tick_key(noise, tick), begin, end)
-    for i in rows(begin, end):
-        store(work, i, SCALES, dryden_scales(state[i, POSITION + 2] - ground[i]))
+    filters, work = air.filters, air.work
+    update_tick_keys(air.noise, tick, begin, end)
+    _assign_keys(air, state, ground, begin, end)
     elapsed = math.inf if first else 1.0 / GUST_RATE  # begin with the turbulence fully developed
     for row in simd_rows(begin, end):
+        vertical, level, work[row, BOOST] = dryden_scales(state[row, POSITION + 2] - ground[row])
         airspeed = sub(load(state, row, VELOCITY), scale(air.steady, air.shear[row]))
         flown = elapsed * max(norm(airspeed), MIN_AIRSPEED)
-        work[row, FLOWN] = min(flown / work[row, SCALES + 1], MAX_LENGTHS)
-        work[row, FLOWN + 1] = min(flown / work[row, SCALES], MAX_LENGTHS)
-    for i in rows(begin, end):
-        work[i, KEPT], work[i, KEPT + 1] = math.exp(-work[i, FLOWN]), math.exp(-work[i, FLOWN + 1])
-    fill_tick_normals(noise, first, air.keys, 3, work, begin, end)
+        work[row, FLOWN] = min(flown / level, MAX_LENGTHS)
+        work[row, FLOWN + 1] = min(flown / vertical, MAX_LENGTHS)
     for row in simd_rows(begin, end):
-        kept, boost = work[row, KEPT], work[row, SCALES + 2]
+        work[row, KEPT], work[row, KEPT + 1] = exp(-work[row, FLOWN]), exp(-work[row, FLOWN + 1])
+    fill_normals(air.noise, first, 3, work, begin, end)
+    for row in simd_rows(begin, end):
+        kept, boost = work[row, KEPT], work[row, BOOST]
         filters[row, 0] = kept * filters[row, 0] + math.sqrt(1.0 - kept * kept) * work[row, DRAWS]
         u, v = boost * filters[row, 0], boost * _step_transverse_filter(filters, work, row, 0)
         w = _step_transverse_filter(filters, work, row, 1)
@@ -154,39 +151,38 @@ def _add_gusts(
 
 
 @inlined
-def _assign_keys(
-    air: WindState, state: Floats, ground: Floats, key: int, begin: int, end: int
-) -> None:
+def _assign_keys(air: WindState, state: Floats, ground: Floats, begin: int, end: int) -> None:
     """Give each drone the random key of its grid cell, or its own if gusts are not shared."""
+    table = air.noise.table
     if not air.correlation_length > 0.0:
-        for i in rows(begin, end):
-            air.keys[i] = mix(key, 16 + air.noise.drones[i])
+        for row in simd_rows(begin, end):
+            table[row, KEY] = mix(table[row, TICK_KEY], 16 + table[row, DRONE])
         return
-    sizes = _cell_size(key, 0), _cell_size(key, 1), _cell_size(key, 2)
-    offsets = uniform(key, 6), uniform(key, 7), uniform(key, 8)
-    for i in rows(begin, end):
-        length = air.correlation_length
+    for row in simd_rows(begin, end):
+        key, finer = table[row, TICK_KEY], 1.0
         if air.log_height:
-            length = _length_near_ground(length, state[i, POSITION + 2] - ground[i], key)
-        own, position = mix(key, 9), scale(load(state, i, POSITION), 1.0 / length)
+            height = state[row, POSITION + 2] - ground[row]
+            finer = _refinement_near_ground(air.correlation_length, height, key)
+        own, per_metre = mix(key, 9), finer / air.correlation_length
         for axis in range(3):
-            own = mix(own, math.floor(position[axis] / sizes[axis] + offsets[axis]))
-        if length < air.correlation_length:  # cells of two grids may have the same index
-            own = mix(own, int(air.correlation_length / length))
-        air.keys[i] = own
+            cells = state[row, POSITION + axis] * per_metre / _cell_size(key, axis)
+            own = mix(own, math.floor(cells + uniform(key, 6 + axis)))
+        # Cells of two grids may have the same index.
+        table[row, KEY] = where(finer > 1.0, mix(own, math.floor(finer)), own)  # type: ignore[arg-type]
 
 
 @inlined
-def _length_near_ground(aloft: float, height: float, key: int) -> float:
-    """Return the gusts' correlation length at a height, for one tick.
+def _refinement_near_ground(aloft: float, height: float, key: int) -> float:
+    """Return how many times shorter than `aloft` the correlation length is at a height, for a tick.
 
-    Drones can share a cell only if they use the same grid. So the length is `aloft` halved a whole
-    number of times, rounded up or down at random and alike for all drones.
+    Drones can share a cell only if they use the same grid. So this is a power of two, rounded up or
+    down at random and alike for all drones.
     """
     ratio = aloft / (max(height, 0.0) + GROUND_EDDY)
-    if not ratio > 1.0:
-        return aloft
-    return float(aloft * 0.5 ** math.floor(math.log2(ratio) + uniform(key, 10)))
+    if not anywhere(ratio > 1.0):
+        return 1.0
+    halvings = math.floor(log(ratio) * (1 / LN2) + uniform(key, 10))
+    return where(ratio > 1.0, power_of_two(float(halvings)), 1.0)
 
 
 @inlined
@@ -196,14 +192,14 @@ def dryden_scales(height: float) -> tuple[float, float, float]:
     Lengths are in metres. The height is clamped to between 10 and 1,000 ft.
     """
     feet = clamp(height / FOOT, 10.0, 1000.0)
-    boost = (0.177 + 0.000823 * feet) ** -0.4
-    return feet * FOOT, feet * FOOT * boost**3, boost
+    boost = exp(-0.4 * log(0.177 + 0.000823 * feet))
+    return feet * FOOT, feet * FOOT * (boost * boost * boost), boost
 
 
 @inlined
 def _cell_size(key: int, axis: int) -> float:
     """Draw the Gamma(2) size, along one axis, of the grid cells within which drones share gusts."""
-    return -math.log(uniform(key, 2 * axis) * uniform(key, 2 * axis + 1))
+    return -log(uniform(key, 2 * axis) * uniform(key, 2 * axis + 1))
 
 
 @inlined

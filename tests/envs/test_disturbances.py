@@ -6,6 +6,7 @@ import pytest
 from tps_sim import Vehicle
 from tps_sim.envs import SwarmEnv
 from tps_sim.envs.downwash import update_downwash
+from tps_sim.envs.draws import Draws
 from tps_sim.envs.gauss_markov import update_gauss_markov
 from tps_sim.envs.physics import make_flock
 from tps_sim.envs.sensing import update_observations
@@ -17,7 +18,8 @@ both_rates = pytest.mark.parametrize("rate", [120, 240])
 
 def held(starts, rate=240, seed=0, vehicle="hummingbird", **world):
     """A flock that is never moved."""
-    return make_flock(np.array(starts, float), Vehicle.named(vehicle), World(**world), rate, seed)
+    draws = Draws.for_world(World(**world), seed, len(starts))
+    return make_flock(np.array(starts, float), Vehicle.named(vehicle), World(**world), rate, draws)
 
 
 def gusts(starts, seconds, rate, **wind):
@@ -86,7 +88,10 @@ def test_the_log_profile_is_the_standards_and_is_measured_from_the_ground(ground
     heights = np.array([0.5, 6.096, 100.0])
     starts = np.column_stack([[0, 5, 10], [0, 0, 0], ground + heights[::-1]])
     world = World(wind={"speed": 4, "direction": 90, "profile": "log"})
-    flock, _ = make_flock(starts, Vehicle.named("x500"), world, 240, 0, ground=np.full(3, ground))
+    draws = Draws.for_world(world, 0, 3)
+    flock, _ = make_flock(
+        starts, Vehicle.named("x500"), world, 240, draws, ground=np.full(3, ground)
+    )
     expected = 4 * np.log(heights / 0.04572) / np.log(20 / 0.15)
     assert expected == pytest.approx([1.96, 4, 6.29], abs=0.01)
     assert flock.air.velocity[::-1, 1] == pytest.approx(expected)

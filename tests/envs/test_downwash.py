@@ -5,6 +5,7 @@ import pytest
 
 from tps_sim import Vehicle
 from tps_sim.envs.downwash import downwash_fractions, update_downwash
+from tps_sim.envs.draws import Draws, TrialSpec
 from tps_sim.envs.physics import make_flock
 from tps_sim.kernels.columns import zero_columns
 from tps_sim.model.settings.world import World
@@ -21,7 +22,8 @@ def shares(vehicle, x, y, drop, airspeed=(0, 0, 0)):
 
 
 def held(starts, vehicle=CRAZYFLIE, velocities=None, **world):
-    return make_flock(np.array(starts, float), vehicle, World(**world), 240, 0, velocities)
+    draws = Draws([TrialSpec(0)], len(starts))
+    return make_flock(np.array(starts, float), vehicle, World(**world), 240, draws, velocities)
 
 
 def pushes(*arguments, **world):

@@ -13,9 +13,11 @@ import tps_sim
 from tps_sim.flight.judging import with_merged_criteria
 from tps_sim.flight.setup import with_engine_defaults
 from tps_sim.formats.results.stored import write_plan
-from tps_sim.sweeps.rare import estimator, flights, rows, splitting
+from tps_sim.model.criteria import Criteria
+from tps_sim.sweeps.rare import flights, rows, splitting
 from tps_sim.sweeps.rare.failures import failures_of
-from tps_sim.sweeps.trials import Case
+from tps_sim.sweeps.rare.widening import Widening, widening_for
+from tps_sim.sweeps.trials import Case, fly_trials
 
 # At right angles and 1 m/s, a lag of t parts two drones by t / sqrt 2. So their clocks move them
 # by 0.1 m, as a deviation.
@@ -176,6 +178,10 @@ def case_of(scenario):
     return Case((None, 1.5), scenario, show, "fast")
 
 
+def flown(scaled, trial=0, cutoff=np.inf):
+    return scaled.fly([scaled.spec(trial)], [cutoff])[0]
+
+
 def test_a_drone_is_followed_alone_unless_a_wake_reaches_it():
     grid = [[3.0 * x, 3.0 * y, 10] for x in range(3) for y in range(3)]
     starts = np.array([*grid, [0, 0, 11.5]])
@@ -183,22 +189,22 @@ def test_a_drone_is_followed_alone_unless_a_wake_reaches_it():
     world = {"unmodelled_force": {"acceleration": 0.2}, "start_jitter": 0.05}
     safety = {"r_col": 0.8, "max_tracking_error": 0.001}
     scaled = flights.ScaledCase(case_of(scenario | {"safety": safety, "world": world}), 2.0)
-    failures = scaled.fly(5)[1]
+    failures = flown(scaled, 5)[1]
     below, apart = flights.find_roots(scaled, [(5, failures[0,]), (5, failures[8,])])
     assert (9 in below.flown, len(below.flown), apart.flown) == (True, 4, (8,))
 
 
 def test_a_flight_that_is_cut_off_has_only_the_failures_so_far():
-    scaled = flights.ScaledCase(case_of(CROSSING), widening=0.5)
-    failures = scaled.fly(0)[1]
+    scaled = flights.ScaledCase(case_of(CROSSING), widening=Widening(0.5))
+    failures = flown(scaled)[1]
     assert [*failures] == [(0, 1)]
     began = failures[0, 1].time
-    assert scaled.fly(0, until=began - 0.1)[1] == {}
-    assert [each.time for each in scaled.fly(0, until=began + 0.1)[1].values()] == [began]
+    assert flown(scaled, cutoff=began - 0.1)[1] == {}
+    assert [each.time for each in flown(scaled, cutoff=began + 0.1)[1].values()] == [began]
 
 
 def test_a_verdict_that_names_no_drone_is_still_a_failure():
-    found, failures = flights.ScaledCase(case_of(CROSSING | {"world": {}})).fly(0)
+    found, failures = flown(flights.ScaledCase(case_of(CROSSING | {"world": {}})))
     assert failures == {}
     assert [*failures_of(found.model_copy(update={"verdict": "violation"}), None, True)] == [()]
 
@@ -215,7 +221,7 @@ def test_a_verdict_that_names_no_drone_is_still_a_failure():
 )
 def test_r_col_is_widened_for_a_wander_that_moves_no_closest_pair(hazard, monkeypatch):
     def stop(simulator, *_):
-        raise InterruptedError(simulator.widening)
+        raise InterruptedError(simulator.widening.r_col)
 
     monkeypatch.setattr(rows, "estimate_by_splitting", stop)
     starts = np.array([[0, 0, 50], [0, 1, 50], [0, 12, 50]])
@@ -230,6 +236,32 @@ def test_r_col_is_widened_only_where_drones_wander_about_as_far():
         trial = {"safety_factor": 1, "value": None, "trial": 0, "seed": 0, "verdict": "safe"}
         gaps = ({"min_separation": 9 + sign * spread} for sign in (-1, 1))
         plain = [rows.Trial(**trial, **gap, max_tracking_error=0) for gap in gaps]
-        return estimator.widening_for(plain, r_col=1.0)
+        return widening_for(plain, Criteria(r_col=1.0), faults=False).r_col
 
     assert (widening(0.05) < 0.01, widening(2)) == (True, 6)
+
+
+def test_a_keep_out_area_far_smaller_than_the_wander_is_widened_until_it_is_hit():
+    area = [[20, 0], [20.12, 0], [20.12, 0.12], [20, 0.12]]
+    hover = alone(1500, positioning={"preset": "perfect", "drift": 5}) | {
+        "starts": [[0, 0, 300]],
+        "targets": [[0, 0.1, 300]],
+        "airspace": {"keep_out": [area]},
+    }
+    case = case_of(hover)
+    widening = widening_for(fly_trials(case, range(60)), case.show.criteria, faults=False)
+
+    def hits(widening):
+        scaled = flights.ScaledCase(case, 3.0, widening.times(2.0))
+        trials = flights.fly_scaled_trials(scaled, range(200))
+        return sum(each.kind == "keep_out" for trial in trials for each in trial.failures)
+
+    assert (hits(Widening()), hits(widening) > 10) == (0, True)
+
+
+def test_the_radius_near_the_ground_is_widened_if_no_pair_is_ever_in_the_air():
+    trial = {"safety_factor": 1, "value": None, "trial": 0, "seed": 0, "verdict": "safe"}
+    plain = [rows.Trial(**trial, min_separation=None, max_tracking_error=k) for k in (1, 3)]
+    criteria = Criteria(r_col=2.0, near_ground={"height": 9, "r_col": 0.1})
+    wider = widening_for(plain, criteria, faults=False).applied_to(criteria)
+    assert wider.pair_rules().near_ground.radius == pytest.approx(3.1)

@@ -12,7 +12,7 @@ import numpy as np
 
 from tps_sim.common.arrays import Floats, Progress
 from tps_sim.errors import InputError
-from tps_sim.flight.loop import create_flight, flight_findings, fly_to_end
+from tps_sim.flight.loop import create_flight, fly_to_end
 from tps_sim.flight.setup import set_up
 from tps_sim.model.findings import Findings
 from tps_sim.model.ground import Ground
@@ -115,13 +115,13 @@ def _fly(scenario: Scenario, show: Show, seed: int) -> _Flight:
         positions.append(samples.table[some, :, :3].astype("f4"))
 
     with closing(create_flight(setup, "fast")) as flight:
-        fly_to_end(setup, flight, keep)
+        (findings,) = fly_to_end(setup, flight, keep)
     places = np.concatenate(positions)
     if not (abs(places) < DIVERGED_DISTANCE).all():
         raise InputError(
             "the flight diverges, so it has no footprint; `tps-sim run` tells which drones do"
         )
-    return _Flight(np.concatenate(times), places, setup.shared.ground, flight_findings(setup, show))
+    return _Flight(np.concatenate(times), places, setup.shared.ground, findings)
 
 
 def _motion_at(flight: _Flight, times: Floats) -> Floats:

@@ -29,16 +29,12 @@ def make_cursor(curves: Curves, drones: Ints, lateness: Floats | float) -> Float
 
 
 @kernel
-def advance_cursor(curves: Curves, cursor: Floats, t: float, begin: int, end: int) -> None:
-    """Evaluate position, velocity and acceleration at time t, in cursor rows `begin` to `end`."""
-    for row in simd_rows(begin, end):
-        if anywhere(is_below(row, end) & (t - cursor[row, LATENESS] >= cursor[row, ENDS])):
-            for i in rows_of(row, end):
-                if t - cursor[i, LATENESS] >= cursor[i, ENDS]:
-                    _load_piece(curves, cursor, i, t - cursor[i, LATENESS])
+def advance_cursor(curves: Curves, cursor: Floats, now: Floats, begin: int, end: int) -> None:
+    """Evaluate position, velocity and acceleration in rows `begin` to `end`, each at its `now`."""
+    _load_due_pieces(curves, cursor, now, begin, end)
     degree = curves.coefficients.shape[1] - 1
     for row in simd_rows(begin, end):
-        elapsed = t - cursor[row, LATENESS] - cursor[row, BEGINS]
+        elapsed = now[row] - cursor[row, LATENESS] - cursor[row, BEGINS]
         position = load(cursor, row, COEFFICIENTS + 3 * degree)
         velocity = half_acceleration = ZERO
         for power in range(degree - 1, -1, -1):  # Horner's rule, with two derivatives
@@ -48,6 +44,29 @@ def advance_cursor(curves: Curves, cursor: Floats, t: float, begin: int, end: in
         store(cursor, row, POSITION, position)
         store(cursor, row, VELOCITY, velocity)
         store(cursor, row, ACCELERATION, scale(half_acceleration, 2.0))
+
+
+@kernel
+def advance_positions(curves: Curves, cursor: Floats, now: Floats, begin: int, end: int) -> None:
+    """Do as `advance_cursor` does, for the position alone."""
+    _load_due_pieces(curves, cursor, now, begin, end)
+    degree = curves.coefficients.shape[1] - 1
+    for row in simd_rows(begin, end):
+        elapsed = now[row] - cursor[row, LATENESS] - cursor[row, BEGINS]
+        position = load(cursor, row, COEFFICIENTS + 3 * degree)
+        for power in range(degree - 1, -1, -1):
+            position = add_scaled(load(cursor, row, COEFFICIENTS + 3 * power), position, elapsed)
+        store(cursor, row, POSITION, position)
+
+
+@inlined
+def _load_due_pieces(curves: Curves, cursor: Floats, now: Floats, begin: int, end: int) -> None:
+    """Load a new piece into each row whose piece has ended."""
+    for row in simd_rows(begin, end):
+        if anywhere(is_below(row, end) & (now[row] - cursor[row, LATENESS] >= cursor[row, ENDS])):
+            for i in rows_of(row, end):
+                if now[i] - cursor[i, LATENESS] >= cursor[i, ENDS]:
+                    _load_piece(curves, cursor, i, now[i] - cursor[i, LATENESS])
 
 
 @inlined

@@ -20,7 +20,7 @@ from tps_sim.model.state import POSITION, QUATERNION
 from tps_sim.monitoring.samples import Samples
 
 MIN_DRONES_PER_THREAD = 5_000  # with fewer, handing a step to a thread costs more than it saves
-_NO_SAMPLES = Samples.empty(1, 1)  # only gives Numba the argument's type
+_NO_SAMPLES = Samples.empty(1, 1).table  # only gives Numba the argument's type
 
 
 class _LoopState(NamedTuple):
@@ -33,27 +33,25 @@ class _LoopState(NamedTuple):
     rpm: Floats
     saturation: Floats
     onboard: Onboard | None
-    first_step: int
 
 
 def _make_loop_state(setup: Setup) -> tuple[_LoopState, Ints]:
     """Return the initial loop state, and the pairs of drones that downwash may couple."""
-    scenario, (step, _, starts, velocities, ground) = setup.scenario, setup.initial
+    scenario, (_, _, starts, velocities, ground) = setup.scenario, setup.initial
     flock, wake_pairs = make_flock(
         starts,
         scenario.vehicle,
         scenario.world,
         setup.rate,
-        setup.seed,
+        setup.draws,
         velocities,
         ground,
-        setup.subset,
     )
     tuning, memory = setup.shared.compiled_controller(len(starts))
     rpm = zero_columns(len(starts), 4)
     flock = flock._replace(falls=setup.falls)
     return _LoopState(
-        flock, setup.guidance, tuning, memory, rpm, setup.saturation, setup.onboard, step
+        flock, setup.guidance, tuning, memory, rpm, setup.saturation, setup.onboard
     ), wake_pairs
 
 
@@ -66,9 +64,9 @@ class FastStepper:
             _fly_batch, self._loop, self._wake_pairs, _NO_SAMPLES, 0
         )
 
-    def fill(self, samples: Samples, first: int) -> None:
+    def fill(self, table: Floats, first: int) -> None:
         """Advance the flight, writing one sample a step from step `first` on."""
-        self._wake_pairs = self._fly_batch(self._loop, self._wake_pairs, samples, first)
+        self._wake_pairs = self._fly_batch(self._loop, self._wake_pairs, table, first)
 
     def close(self) -> None:
         """Do nothing: the fast engine holds no resources."""
@@ -83,13 +81,13 @@ class ThreadedStepper:
         self._pool = ThreadPoolExecutor(threads - 1)
         self._downwash: Future[Ints] | None = None
 
-    def fill(self, samples: Samples, first: int) -> None:
+    def fill(self, table: Floats, first: int) -> None:
         """Advance the flight, writing one sample a step from step `first` on."""
         flock = self._loop.flock
-        for k in range(len(samples.times)):
+        for k in range(len(table)):
             if self._downwash:
                 self._wake_pairs, self._downwash = self._downwash.result(), None
-            arguments = self._loop, samples, k, first + k
+            arguments = self._loop, table, k, first + k
             others = [
                 self._pool.submit(_step_block, *arguments, *block) for block in self._blocks[1:]
             ]
@@ -115,12 +113,12 @@ class BulletStepper:
         obstacles, floor = setup.shared.criteria.obstacles, setup.shared.ground.floor
         self._bullet = BulletWorld(self._loop.flock, obstacles, floor)
 
-    def fill(self, samples: Samples, first: int) -> None:
+    def fill(self, table: Floats, first: int) -> None:
         """Advance the flight, writing one sample a step from step `first` on."""
-        for k in range(len(samples.times)):
+        for k in range(len(table)):
             if first + k:
                 self._bullet.step()
-            self._wake_pairs = self._between(self._loop, self._wake_pairs, samples, k, first + k)
+            self._wake_pairs = self._between(self._loop, self._wake_pairs, table, k, first + k)
 
     def close(self) -> None:
         """Disconnect from PyBullet."""
@@ -134,25 +132,22 @@ def _command_motors(loop: _LoopState, step: int, begin: int, end: int) -> None:
     if len(guidance.ground.pads):
         for i in rows(begin, end):
             memory[i, GROUND] = flock.ground[i]
-    observation, t = flock.sensors.observation, (loop.first_step + step) / flock.rate
+    observation = flock.sensors.observation
     control(loop.tuning, memory, observation, guidance.setpoint, loop.rpm, step, begin, end)
     cut_motors(guidance.resting, loop.rpm, begin, end)
-    record_saturation(loop.saturation, memory, guidance.resting, t, begin, end)
+    record_saturation(loop.saturation, memory, guidance.resting, guidance.now, begin, end)
 
 
 @inlined
 def _guide_and_sample(
-    loop: _LoopState, samples: Samples, k: int, steps: int, begin: int, end: int
+    loop: _LoopState, samples: Floats, k: int, steps: int, begin: int, end: int
 ) -> None:
     """Update the setpoints after `steps` steps, and write the drones' poses into sample k."""
-    flock, sample = loop.flock, samples.table[k]
-    samples.times[k] = t = (loop.first_step + steps) / flock.rate
+    flock, sample = loop.flock, samples[k]
     observation = flock.sensors.observation
     guidance, state, ground = loop.guidance, flock.state, flock.ground
-    guide(guidance, state, observation, ground, t, sample, begin, end)
-    run_onboard(
-        loop.onboard, guidance, loop.memory, state, observation, ground, t, sample, begin, end
-    )
+    guide(guidance, state, observation, ground, steps, sample, begin, end)
+    run_onboard(loop.onboard, guidance, loop.memory, state, observation, ground, sample, begin, end)
     for i in simd_rows(begin, end):
         store(sample, i, POSITION, load(flock.state, i, POSITION))
         store4(sample, i, QUATERNION, load4(flock.state, i, QUATERNION))
@@ -160,7 +155,7 @@ def _guide_and_sample(
 
 @inlined
 def _step_block(
-    loop: _LoopState, samples: Samples, k: int, steps: int, begin: int, end: int
+    loop: _LoopState, samples: Floats, k: int, steps: int, begin: int, end: int
 ) -> None:
     """Advance drones `begin` to `end` by one step, to step `steps`, and write sample k.
 
@@ -173,21 +168,21 @@ def _step_block(
 
 
 @allocating
-def _fly_batch(loop: _LoopState, wake_pairs: Ints, samples: Samples, first: int) -> Ints:
+def _fly_batch(loop: _LoopState, wake_pairs: Ints, samples: Floats, first: int) -> Ints:
     """Fly one step for each sample, from step `first`; return the updated downwash pairs."""
     # Taken apart once: each look into a tuple of arrays counts references to them all.
     wakes, state, thrust = loop.flock.wakes, loop.flock.state, loop.flock.bodies.thrust
     k = -1
     while True:
         k = _fly_until_stale(loop, wake_pairs, samples, first, k + 1)
-        if k == len(samples.times):
+        if k == len(samples):
             return wake_pairs
         wake_pairs = update_downwash(wakes, wake_pairs, state, thrust)
 
 
 @kernel
 def _fly_until_stale(
-    loop: _LoopState, wake_pairs: Ints, samples: Samples, first: int, begin: int
+    loop: _LoopState, wake_pairs: Ints, samples: Floats, first: int, begin: int
 ) -> int:
     """Fly one step for each sample from `begin` on, where sample 0 is that of step `first`.
 
@@ -195,19 +190,17 @@ def _fly_until_stale(
     is left to the caller, as a kernel that allocates counts references to arrays at every step.
     """
     flock = loop.flock
-    for k in range(begin, len(samples.times)):
+    for k in range(begin, len(samples)):
         _step_block(loop, samples, k, first + k, 0, len(flock.state))
         if downwash_is_due(first + k, flock.rate) and not try_update_downwash(
             flock.wakes, wake_pairs, flock.state, flock.bodies.thrust
         ):
             return k
-    return len(samples.times)
+    return len(samples)
 
 
 @allocating
-def _between_steps(
-    loop: _LoopState, wake_pairs: Ints, samples: Samples, k: int, steps: int
-) -> Ints:
+def _between_steps(loop: _LoopState, wake_pairs: Ints, samples: Floats, k: int, steps: int) -> Ints:
     """Write sample k after a PyBullet step, set the next step's forces; return downwash pairs."""
     flock, n = loop.flock, len(loop.rpm)
     if steps:

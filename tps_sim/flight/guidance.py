@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tps_sim.common.arrays import Bools, Floats, Ints, Reference
+from tps_sim.common.arrays import Floats, Ints, Reference
 from tps_sim.envs.forces import FOOT_SPREAD
 from tps_sim.flight.cursor import (
     ACCELERATION,
@@ -13,16 +13,19 @@ from tps_sim.flight.cursor import (
     POSITION,
     VELOCITY,
     advance_cursor,
+    advance_positions,
     make_cursor,
 )
+from tps_sim.flight.initial_state import InitialState
+from tps_sim.kernels.columns import as_columns, zero_columns
 from tps_sim.kernels.jit import inlined, kernel
-from tps_sim.kernels.lanes import anywhere, is_below, simd_rows
+from tps_sim.kernels.lanes import anywhere, is_below, rows_of, simd_rows, where
 from tps_sim.kernels.vectors import ZERO, load, norm2, rows, store
 from tps_sim.model.ground import ON_GROUND, REST_SPEED, Ground, ground_under
 from tps_sim.model.state import QUATERNION
 from tps_sim.model.trajectories import Curves
 from tps_sim.model.vehicle import Vehicle
-from tps_sim.monitoring.samples import GROUND, PLANNED
+from tps_sim.monitoring.samples import EXCUSE, FOLLOWING, GROUND, PLANNED
 
 TOUCHDOWN = 0.005  # m; with a foot this low, a drone whose plan is on the ground cuts its motors
 SINK_SPEED = 0.3  # m/s at which it comes down until then, whatever height it believes it has
@@ -35,27 +38,33 @@ class Guidance(NamedTuple):
     """The state of guidance: the trajectories, and each drone's current setpoint.
 
     Attributes:
+        first_step: (n,), the physics step, counted from t = 0, at which each drone's trial begins.
+        now: (n,), the true time in that trial.
         own: A cursor by each drone's own clock.
-        true: A cursor by the true clock. Without `jittered` it is the same table.
+        true: A cursor by the true clock, with positions only. Without `jittered` it is `own`.
         setpoint: What the controllers get: a view of `own`.
-        resting: (n,), on the ground with the motors off.
+        resting: (n,), 1 on the ground with the motors off, and else 0.
         lead: How far below a landing drone its setpoint is put, in m.
         foot: How far to the side of the centre a foot is, at the least.
     """
 
     curves: Curves
     ground: Ground
+    rate: int
+    first_step: Floats
+    now: Floats
     own: Floats
     true: Floats
     jittered: bool
     setpoint: Reference
-    resting: Bools
+    resting: Floats
     lead: float
     foot: float
 
 
 def make_guidance(
-    curves: Curves,
+    initial: InitialState,
+    rate: int,
     ground: Ground,
     drones: Ints,
     lateness: Floats,
@@ -63,15 +72,19 @@ def make_guidance(
     follows_velocity: bool,
 ) -> Guidance:
     """Return the initial guidance state for these drones, with clocks `lateness` seconds late."""
+    curves = initial.curves
     own, jittered = make_cursor(curves, drones, lateness), bool(np.count_nonzero(lateness))
     return Guidance(
         curves,
         ground,
+        rate,
+        as_columns(initial.steps),
+        zero_columns(len(drones)),
         own,
         make_cursor(curves, drones, 0.0) if jittered else own,
         jittered,
         Reference(*(own[:, first : first + 3] for first in (POSITION, VELOCITY, ACCELERATION))),
-        np.zeros(len(drones), bool),
+        zero_columns(len(drones)),
         SINK_OFFSET if follows_velocity else SINK_OFFSET_POSITION_ONLY,
         FOOT_SPREAD * vehicle.span,
     )
@@ -88,42 +101,49 @@ def guide(
     state: Floats,
     observation: Floats,
     ground: Floats,
-    t: float,
+    steps: int,
     sample: Floats,
     begin: int,
     end: int,
 ) -> None:
-    """Update the setpoints of drones `begin` to `end` for time t.
+    """Update the setpoints of drones `begin` to `end`, so many steps into the flight.
 
-    Also fills PLANNED and GROUND in their sample.
+    Also fills PLANNED, GROUND and EXCUSE in their sample.
 
     Column 2 of `state` is the true z. `ground` is the engine's, and is kept up to date here.
     """
     own = g.own
-    advance_cursor(g.curves, own, t, begin, end)
+    for row in simd_rows(begin, end):
+        g.now[row] = (g.first_step[row] + steps) / g.rate
+    advance_cursor(g.curves, own, g.now, begin, end)
     if g.jittered:
-        advance_cursor(g.curves, g.true, t, begin, end)
+        advance_positions(g.curves, g.true, g.now, begin, end)
     if len(g.ground.pads):
         for i in rows(begin, end):
             ground[i] = ground_under(g.ground, int(own[i, DRONE]), load(own, i, POSITION))
-    low = False
     for row in simd_rows(begin, end):
         store(sample, row, PLANNED, load(g.true, row, POSITION))
-        sample[row, GROUND] = ground[row]
-        low |= anywhere(is_below(row, end) & (own[row, POSITION + 2] - ground[row] <= ON_GROUND))
-    if not low:
-        for i in rows(begin, end):
-            g.resting[i] = False
-        return
-    for i in rows(begin, end):
-        parked = own[i, POSITION + 2] - ground[i] <= ON_GROUND and _at_rest(own, i)
-        g.resting[i] = parked and (
-            g.resting[i] or foot_touches_ground(g, observation, i, state[i, 2] - ground[i])
-        )
-        if parked:
-            own[i, POSITION + 2] = ground[i] if g.resting[i] else observation[i, 2] - g.lead
-            store(own, i, VELOCITY, (0.0, 0.0, 0.0 if g.resting[i] else -SINK_SPEED))
-            store(own, i, ACCELERATION, ZERO)
+        sample[row, GROUND], sample[row, EXCUSE] = ground[row], FOLLOWING
+        low = anywhere(is_below(row, end) & (own[row, POSITION + 2] - ground[row] <= ON_GROUND))
+        if low:
+            for i in rows_of(row, end):
+                _park(g, state, observation, ground[i], i)
+        else:
+            g.resting[row] = 0.0
+
+
+@inlined
+def _park(g: Guidance, state: Floats, observation: Floats, ground: float, i: int) -> None:
+    """If drone i's reference is at rest on the ground, bring it down, and then let it rest."""
+    own = g.own
+    parked = own[i, POSITION + 2] - ground <= ON_GROUND and _at_rest(own, i)
+    g.resting[i] = parked and (
+        g.resting[i] > 0.0 or foot_touches_ground(g, observation, i, state[i, 2] - ground)
+    )
+    if parked:
+        own[i, POSITION + 2] = ground if g.resting[i] else observation[i, 2] - g.lead
+        store(own, i, VELOCITY, (0.0, 0.0, 0.0 if g.resting[i] else -SINK_SPEED))
+        store(own, i, ACCELERATION, ZERO)
 
 
 @inlined
@@ -144,8 +164,9 @@ def foot_touches_ground(g: Guidance, observation: Floats, i: int, height: float)
 
 
 @kernel
-def cut_motors(resting: Bools, rpm: Floats, begin: int, end: int) -> None:
+def cut_motors(resting: Floats, rpm: Floats, begin: int, end: int) -> None:
     """Set the RPM of resting drones to zero, in rows `begin` to `end`."""
-    for i in rows(begin, end):
-        if resting[i]:
-            rpm[i, 0] = rpm[i, 1] = rpm[i, 2] = rpm[i, 3] = 0.0
+    for row in simd_rows(begin, end):
+        if anywhere(resting[row] > 0.0):
+            for rotor in range(4):
+                rpm[row, rotor] = where(resting[row] > 0.0, 0.0, rpm[row, rotor])

@@ -6,22 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 from tps_sim.common.arrays import Floats, Ints
+from tps_sim.envs.draws import Draws
 from tps_sim.model.ground import ON_GROUND, REST_SPEED, Ground, first_velocities
 from tps_sim.model.joints import evaluate_pieces
 from tps_sim.model.trajectories import Curves, Trajectories
 
 
 class InitialState(NamedTuple):
-    """The flown drones' positions and velocities at the first sample, at time `step / rate`.
+    """The flown drones' positions and velocities at the first sample.
 
     Attributes:
+        steps: (n,), the time of that sample, in physics steps from t = 0.
         curves: The whole show's, as they are flown.
         starts: (n, 3).
         velocities: (n, 3).
         ground: (n,), the z at which each drone would stand.
     """
 
-    step: int
+    steps: Ints
     curves: Curves
     starts: Floats
     velocities: Floats
@@ -34,6 +36,7 @@ class StartConditions:
     Attributes:
         in_motion: (n,), in the air and with a velocity from its first moment.
         late: (n,), whether that moment is after the show's first.
+        launched: The indices of the drones that are in motion and not late.
     """
 
     def __init__(self, flown: Trajectories, ground: Ground) -> None:
@@ -45,25 +48,27 @@ class StartConditions:
         self._starts[stands, 2] = self._heights[stands]
         self.in_motion = ~stands & ((first_velocities(flown) ** 2).sum(axis=1) > REST_SPEED**2)
         self.late = flown.begins[flown.first_piece[:-1]] > flown.begin
-        self._launched = np.flatnonzero(self.in_motion & ~self.late)
+        self.launched = np.flatnonzero(self.in_motion & ~self.late)
 
-    def initial_state(self, drones: Ints, lateness: Floats, rate: int) -> InitialState:
-        """Return the initial state of `drones`, for a flight at `rate` steps a second.
+    def initial_state(self, draws: Draws, lateness: Floats, rate: int) -> InitialState:
+        """Return the initial state of the drones of `draws`, for flights at `rate` steps a second.
 
-        `lateness` is the clock delay of every drone in the show, flown or not.
+        `lateness` is (trials, drones): the clock delay of every drone in the show, flown or not.
+        If a drone is `launched`, all trials must have the same greatest delay.
         """
-        flown, heights = self._flown, self._heights[drones]
-        if not len(self._launched):
-            step = math.floor((flown.begin + min(0.0, lateness.min())) * rate)
+        flown, drones, heights = self._flown, draws.drones, self._heights[draws.drones]
+        if not len(self.launched):
+            steps = np.floor((flown.begin + lateness.min(axis=1, initial=0.0)) * rate).astype(int)
             starts = self._starts[drones]
-            return InitialState(step, flown.curves, starts, np.zeros(starts.shape), heights)
+            at_rest = np.zeros(starts.shape)
+            return InitialState(steps[draws.trial], flown.curves, starts, at_rest, heights)
         # There is no waiting for the earliest clock: each drone is where its own puts it.
         step, latest = math.ceil(flown.begin * rate), float(lateness.max())
-        curves = _with_lead_in(flown, self._launched, latest) if latest > 0 else flown.curves
-        starts, velocities = _states_at(curves, drones, step / rate - lateness[drones])
+        curves = _with_lead_in(flown, self.launched, latest) if latest > 0 else flown.curves
+        starts, velocities = _states_at(curves, drones, step / rate - lateness[draws.trial, drones])
         stands = starts[:, 2] <= heights + ON_GROUND
         starts[stands, 2], velocities[stands] = heights[stands], 0.0
-        return InitialState(step, curves, starts, velocities, heights)
+        return InitialState(np.full(len(drones), step), curves, starts, velocities, heights)
 
 
 def _with_lead_in(flown: Trajectories, moving: Ints, seconds: float) -> Curves:

@@ -31,7 +31,7 @@ from tps_sim.flight.cursor import ACCELERATION, DRONE, LATENESS
 from tps_sim.flight.cursor import VELOCITY as SETPOINT_VELOCITY
 from tps_sim.flight.guidance import Guidance, foot_touches_ground
 from tps_sim.kernels.jit import inlined, kernel
-from tps_sim.kernels.lanes import anywhere, simd_rows, where
+from tps_sim.kernels.lanes import anywhere, rows_of, simd_rows, where
 from tps_sim.kernels.vectors import (
     ZERO,
     add,
@@ -39,7 +39,6 @@ from tps_sim.kernels.vectors import (
     clamp,
     load,
     norm,
-    rows,
     scale,
     store,
     sub,
@@ -82,43 +81,55 @@ def run_onboard(
     state: Floats,
     observation: Floats,
     ground: Floats,
-    t: float,
     sample: Floats,
     begin: int,
     end: int,
 ) -> None:
-    """Apply the faults and modes of drones `begin` to `end` at time t, just after `guide`.
+    """Apply the faults and modes of drones `begin` to `end`, just after `guide`.
 
     It changes their setpoints, whether they rest, their ground, and the EXCUSE in their sample.
     With None, nothing is compiled.
     """
     if onboard is None:
         return
-    modes, events, table = onboard.modes, onboard.events, onboard.modes.table
-    awake = False
+    table = onboard.modes.table
     for row in simd_rows(begin, end):  # most of the time, no drone needs anything
-        sample[row, EXCUSE] = FOLLOWING
         low = g.own[row, POSITION + 2] - ground[row] <= ON_GROUND
-        due = where(low, -math.inf, table[row, WAKE]) <= t
-        awake |= anywhere(due & (table[row, IS_DRONE] > 0.0))
-    for i in rows(begin, end if awake else begin):
-        if t < table[i, WAKE] and not g.resting[i]:
-            continue
-        if table[i, MODE] <= JOIN:
-            _follow_on(onboard, g, state, observation, ground, sample[i, PLANNED + 2], i, t)
-        if t >= _next_fault(events, i):
-            height = state[i, POSITION + 2] - events[i, RESTS_AT]
-            stands = foot_touches_ground(g, observation, i, height)
-            _start_faults(modes, events, memory, observation, stands, i, t)
-        update_mode(modes, memory, observation, g.setpoint, i, t)
-        if table[i, MODE] > JOIN:
-            _meet_ground(onboard, g, state, observation, ground, i, t)
-            sample[i, GROUND] = ground[i]
-        explained = _fault_explains_offset(events, g, state, observation, ground[i], sample, i, t)
-        sample[i, EXCUSE] = _excuse(onboard, g, ground[i], explained, i, t)
-        plain = table[i, MODE] == FOLLOW and table[i, OFFSET + 2] == 0.0
-        wake = min(table[i, END_TIME], _next_fault(events, i), events[i, RTK], events[i, LATE])
-        table[i, WAKE] = wake if plain else -math.inf
+        due = where(low, -math.inf, table[row, WAKE]) <= g.now[row]
+        awake = anywhere(due & (table[row, IS_DRONE] > 0.0))
+        for i in rows_of(row, end if awake else 0):
+            if g.now[i] >= table[i, WAKE] or g.resting[i] > 0.0:
+                _run_drone(onboard, g, memory, state, observation, ground, sample, i)
+
+
+@inlined
+def _run_drone(
+    onboard: Onboard,
+    g: Guidance,
+    memory: Floats,
+    state: Floats,
+    observation: Floats,
+    ground: Floats,
+    sample: Floats,
+    i: int,
+) -> None:
+    """Apply the faults and the mode of drone i, and note when it next needs attention."""
+    modes, events, table, t = onboard.modes, onboard.events, onboard.modes.table, g.now[i]
+    if table[i, MODE] <= JOIN:
+        _follow_on(onboard, g, state, observation, ground, sample[i, PLANNED + 2], i, t)
+    if t >= _next_fault(events, i):
+        height = state[i, POSITION + 2] - events[i, RESTS_AT]
+        stands = foot_touches_ground(g, observation, i, height)
+        _start_faults(modes, events, memory, observation, stands, i, t)
+    update_mode(modes, memory, observation, g.setpoint, i, t)
+    if table[i, MODE] > JOIN:
+        _meet_ground(onboard, g, state, observation, ground, i, t)
+        sample[i, GROUND] = ground[i]
+    explained = _fault_explains_offset(events, g, state, observation, ground[i], sample, i, t)
+    sample[i, EXCUSE] = _excuse(onboard, g, ground[i], explained, i, t)
+    plain = table[i, MODE] == FOLLOW and table[i, OFFSET + 2] == 0.0
+    wake = min(table[i, END_TIME], _next_fault(events, i), events[i, RTK], events[i, LATE])
+    table[i, WAKE] = wake if plain else -math.inf
 
 
 @inlined
@@ -163,7 +174,9 @@ def _follow_on(
         if not on_ground and planned_z - ground[i] > ON_GROUND:  # a landing goes on regardless
             own[i, POSITION + 2] -= z
         store(onboard.targets, i, 0, add(load(own, i, POSITION), load(table, i, OFFSET)))
-    if g.resting[i] and onboard.modes.procedures.takeoff_height > 0.0:  # it takes off only once
+    if (
+        g.resting[i] > 0.0 and onboard.modes.procedures.takeoff_height > 0.0
+    ):  # it takes off only once
         table[i, MODE], table[i, TAKEOFF_TIME] = WAIT, math.inf
 
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tps_sim.common.arrays import Bools, Floats, Ints
+from tps_sim.common.arrays import Bools, Floats
 from tps_sim.controllers.compiled import COMPILED
 from tps_sim.controllers.modes import table as modes
 from tps_sim.controllers.modes.procedures import Procedures
-from tps_sim.envs.noise import CORRECTIONS, Draws
+from tps_sim.envs.draws import CORRECTIONS, Draws
 from tps_sim.errors import InputError
 from tps_sim.flight import onboard as columns
 from tps_sim.flight.onboard import Onboard
@@ -67,25 +67,25 @@ class OnboardSetup:
         self._last_fault = float(np.where(np.isfinite(acts), acts, -math.inf).max())
         self.overtime = max(self._last_fault - flown.end, 0.0) + self._way_down(flown, homes, lands)
 
-    def start(self, drones: Ints, lateness: Floats, targets: Floats, draws: Draws) -> Onboard:
-        """Return the state of one flight of these drones, whose clocks are `lateness` late.
+    def start(self, draws: Draws, lateness: Floats, targets: Floats) -> Onboard:
+        """Return the first state of the drones of `draws`, whose clocks are `lateness` late.
 
-        `targets` are the monitor's, which a fault may move.
+        `targets` are the monitors', which a fault may move.
         """
+        drones = draws.drones
         table, events = as_columns(self._modes.table[drones]), as_columns(self._events[drones])
         events[:, columns.CLOCK] = lateness
         for times, column in ((table, modes.TAKEOFF_TIME), (table, modes.END_TIME)):
             times[:, column] += lateness
         events[:, columns.PAD_TIME] += lateness
         if (misled := np.isfinite(events[:, columns.RTK])).any():
-            errors = _uncorrected_errors(draws)[drones] * misled[:, None]
+            errors = _uncorrected_errors(draws) * misled[:, None]
             events[:, columns.RTK_ERROR : columns.TOUCHDOWN] = errors
         return Onboard(self._modes._replace(table=table), events, targets)
 
-    def is_busy(self, onboard: Onboard, t: float) -> bool:
-        """Return whether, at time t, a fault is still to act or a drone is on its way down."""
-        table = onboard.modes.table
-        mode = table[:, modes.MODE]
+    def is_busy(self, onboard: Onboard, rows: slice, t: float) -> bool:
+        """Return whether, at time t, a fault is to act or a drone in `rows` is on its way down."""
+        mode = onboard.modes.table[rows, modes.MODE]
         underway = (mode > modes.HOLD) & (mode != modes.WAIT) & (mode != modes.DOWN)
         if onboard.modes.procedures.homing.hover_time == math.inf:
             underway &= mode != modes.HOVER
@@ -171,6 +171,7 @@ def _uncorrected_errors(draws: Draws) -> Floats:
     That error changes over minutes, so it is drawn once. A part of it is common to all drones.
     """
     gnss = Positioning(preset="gnss")
-    own, common = np.hsplit(draws.fixed_in_flock(CORRECTIONS, 6), 2)
-    mixed = math.sqrt(1 - gnss.shared) * own + math.sqrt(gnss.shared) * common[0]
+    numbers = draws.fixed_in_flock(CORRECTIONS, 6)
+    own, common = numbers[draws.trial, draws.drones, :3], numbers[draws.trial, 0, 3:]
+    mixed = math.sqrt(1 - gnss.shared) * own + math.sqrt(gnss.shared) * common
     return mixed * gnss.drift * np.array([1.0, 1.0, gnss.vertical_ratio])

@@ -12,7 +12,7 @@ from tps_sim.common.versions import versions
 from tps_sim.flight import fused
 from tps_sim.flight.demands import peak_speeds
 from tps_sim.flight.judging import with_merged_criteria
-from tps_sim.flight.loop import SETTLE_TIME, create_flight, flight_findings, fly_to_end
+from tps_sim.flight.loop import SETTLE_TIME, create_flight, fly_to_end
 from tps_sim.flight.preflight_warnings import plan_warnings, planner_warnings, simulation_warnings
 from tps_sim.flight.recorder import Recorder
 from tps_sim.flight.saturation import saturations
@@ -65,8 +65,8 @@ def fly_show(
         logging.getLogger("tps_sim").warning(warning)
     with ExitStack() as stack:
         view = stack.enter_context(closing(observer(show))) if observer else None
-        log, steps, seconds = _fly_with_log(setup, show, engine, view, progress)
-    findings, names = flight_findings(setup, show), show.trajectories.names
+        findings, log, steps, seconds = _fly_with_log(setup, show, engine, view, progress)
+    names = show.trajectories.names
     summary = Summary(
         **dict(findings),
         **preflight,
@@ -112,12 +112,12 @@ def _preflight_summary(
 
 def _fly_with_log(
     setup: Setup, show: Show, engine: Engine, view: Observer | None, progress: Progress | None
-) -> tuple[FlightLog, int, float]:
-    """Fly to the end; return the log, the step count, and the seconds taken without logging."""
-    rate, names = setup.rate, show.trajectories.names
+) -> tuple[Findings, FlightLog, int, float]:
+    """Fly to the end; return the findings, the log, the steps, and the seconds without logging."""
+    rate, names, (trial,) = setup.rate, show.trajectories.names, setup.trials
     stride = rate / setup.scenario.simulation.log_rate
     recorder = Recorder(
-        names, setup.shared.criteria, stride, setup.steps_until(setup.shared.arrival_timeout)
+        names, setup.shared.criteria, stride, trial.steps_until(setup.shared.arrival_timeout)
     )
     logging_time = _Stopwatch()
 
@@ -130,13 +130,13 @@ def _fly_with_log(
             poses = log.position[-1], log.quaternion[-1].astype(float)
             view.show(steps / rate, *poses, log.separation[-1], tuple(log.separation_pair[-1]))
         if progress:
-            progress(steps / rate, max(steps, setup.steps_until(SETTLE_TIME)) / rate)
+            progress(steps / rate, max(steps, trial.steps_until(SETTLE_TIME)) / rate)
 
     batch = recorder.stride if view else None
     flight = create_flight(setup, engine, _thread_count(len(names)), batch)
     with closing(flight), _Stopwatch() as total_time:
-        fly_to_end(setup, flight, on_batch)
-    return recorder.log(), flight.steps, total_time.seconds - logging_time.seconds
+        (findings,) = fly_to_end(setup, flight, on_batch)
+    return findings, recorder.log(), flight.steps, total_time.seconds - logging_time.seconds
 
 
 def _thread_count(drones: int) -> int:

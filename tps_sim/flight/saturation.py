@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tps_sim.common.arrays import Bools, Floats
+from tps_sim.common.arrays import Floats
 from tps_sim.controllers.memory import THRUST_DENIED, TILT_DENIED
 from tps_sim.kernels.jit import inlined, kernel
 from tps_sim.kernels.lanes import anywhere, is_below, rows_of, simd_rows
@@ -21,16 +21,16 @@ def make_saturation_table(count: int) -> Floats:
 
 @kernel
 def record_saturation(
-    saturation: Floats, memory: Floats, resting: Bools, t: float, begin: int, end: int
+    saturation: Floats, memory: Floats, resting: Floats, now: Floats, begin: int, end: int
 ) -> None:
-    """Add the saturation flags in a controller's memory to the table, for the step at time t."""
+    """Add the saturation flags in a controller's memory to the table, for the step at `now`."""
     for row in simd_rows(begin, end):
         denied = memory[row, THRUST_DENIED] + memory[row, TILT_DENIED] > 0.0
         if anywhere(is_below(row, end) & denied):
             for i in rows_of(row, end):
                 if not resting[i]:
-                    _count_step(saturation[i], 0, memory[i, THRUST_DENIED], t)
-                    _count_step(saturation[i], 1, memory[i, TILT_DENIED], t)
+                    _count_step(saturation[i], 0, memory[i, THRUST_DENIED], now[i])
+                    _count_step(saturation[i], 1, memory[i, TILT_DENIED], now[i])
 
 
 @inlined

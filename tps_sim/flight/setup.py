@@ -1,6 +1,8 @@
 """A flight's settings, resolved and checked before it begins."""
 
 import math
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
@@ -11,8 +13,8 @@ from tps_sim.common.text import suggestion
 from tps_sim.controllers.choice import make_controller
 from tps_sim.controllers.protocol import Controller
 from tps_sim.envs.aviary import aviary_settings
+from tps_sim.envs.draws import CLOCKS, Draws, TrialSpec
 from tps_sim.envs.falling import Falls
-from tps_sim.envs.noise import CLOCKS, Draws, DroneSubset
 from tps_sim.errors import InputError
 from tps_sim.flight.guidance import Guidance, make_guidance, with_own_clocks
 from tps_sim.flight.initial_state import InitialState
@@ -22,7 +24,7 @@ from tps_sim.flight.shared_setup import SharedFlightSetup, shared_setup_for
 from tps_sim.model.criteria import Criteria
 from tps_sim.model.show import Show
 from tps_sim.monitoring.health import make_health
-from tps_sim.monitoring.monitor import Monitor
+from tps_sim.monitoring.trial_monitors import TrialMonitors
 from tps_sim.scenarios.defaults import with_dependent_defaults
 from tps_sim.scenarios.schema import Scenario
 
@@ -60,28 +62,35 @@ def controller_for(scenario: Scenario) -> Controller:
     return make_controller(scenario.controller, scenario.vehicle, count, dt)
 
 
+class TrialSetup(NamedTuple):
+    """One trial's rows and clock. After k steps its time is `(first_step + k) / rate`."""
+
+    rows: slice  # its drones in the engine's tables
+    rate: int
+    first_step: int
+    due: float  # when the last drone's own plan ends
+
+    def steps_until(self, after_due: float) -> int:
+        """Return the number of steps from the start to `after_due` s after the plan ends."""
+        return math.ceil((self.due + after_due) * self.rate) - self.first_step
+
+
 class Setup(NamedTuple):
     """The settings and mutable state of one flight, for any engine.
 
-    After k steps the time is `(first_step + k) / rate`.
+    A flight is of one trial, or on the fast engine of several that share its tables' rows.
     """
 
     scenario: Scenario
     shared: SharedFlightSetup
-    seed: int
-    subset: DroneSubset | None
+    draws: Draws
     rate: int
     initial: InitialState
-    due: float  # when the last drone's own plan ends
     guidance: Guidance
-    monitor: Monitor
+    monitors: TrialMonitors
+    trials: list[TrialSetup]
     saturation: Floats
     onboard: Onboard | None  # None if every drone just follows its trajectory
-
-    @property
-    def first_step(self) -> int:
-        """The physics step at which the flight begins, counted from t = 0."""
-        return self.initial.step
 
     @property
     def falls(self) -> Falls | None:
@@ -90,61 +99,74 @@ class Setup(NamedTuple):
             return None
         return Falls(self.onboard.events[:, BODY], float(self.scenario.vehicle.fall_speed))
 
-    def is_busy(self, steps: int) -> bool:
+    def is_busy(self, trial: TrialSetup, steps: int) -> bool:
         """Return whether a fault is still to act after `steps`, or a drone is on its way down."""
-        t, onboard = (self.first_step + steps) / self.rate, self.shared.onboard
-        return bool(onboard and self.onboard and onboard.is_busy(self.onboard, t))
-
-    def steps_until(self, after_due: float) -> int:
-        """Return the number of steps from the start to `after_due` s after the plan ends."""
-        return math.ceil((self.due + after_due) * self.rate) - self.initial.step
+        t, onboard = (trial.first_step + steps) / self.rate, self.shared.onboard
+        return bool(onboard and self.onboard and onboard.is_busy(self.onboard, trial.rows, t))
 
 
-def set_up(
-    scenario: Scenario,
-    show: Show,
-    seed: int | None = None,
-    subset: DroneSubset | None = None,
-    criteria: Criteria | None = None,
-) -> Setup:
-    """Prepare one flight of a show: its clock offsets, initial state, guidance and monitor.
-
-    With `subset`, only those drones fly, exactly as they would among the others. `criteria` are for
-    the monitor to judge by, in place of the scenario's and the show's.
-    """
-    shared, flown = shared_setup_for(scenario, show), show.trajectories
-    world, rate, count = scenario.world, scenario.simulation.rate, len(flown.names)
+def set_up(scenario: Scenario, show: Show, seed: int | None = None) -> Setup:
+    """Prepare a flight of one trial, with this seed for its disturbances or with the scenario's."""
     seed = scenario.disturbance_seed if seed is None else seed
-    drones = np.array(subset.drones, np.int64) if subset else np.arange(count)
-    lateness = np.zeros(count)
-    if world.start_jitter:
-        lateness = world.start_jitter * Draws.for_world(world, seed, count).fixed_in_flock(CLOCKS)
-    initial = shared.start_conditions.initial_state(drones, lateness, rate)
-    due = flown.end + max(0.0, float(lateness.max()))
-    check_flight_duration(due - initial.step / rate)
+    return set_up_trials(scenario, show, [TrialSpec(seed, scenario.world.redraws)])
+
+
+def set_up_trials(
+    scenario: Scenario, show: Show, specs: Sequence[TrialSpec], criteria: Criteria | None = None
+) -> Setup:
+    """Prepare a flight of a show: its trials' clock offsets, initial state, guidance and monitors.
+
+    There may be several trials only if `SharedFlightSetup.trials_can_share` says so. `criteria`
+    are for the monitors to judge by, in place of the scenario's and the show's.
+    """
+    shared, flown, rate = (
+        shared_setup_for(scenario, show),
+        show.trajectories,
+        scenario.simulation.rate,
+    )
+    assert len(specs) == 1 or shared.trials_can_share
+    draws = Draws(specs, len(flown.names), scenario.world.noise_scale)
+    clocks = np.zeros((len(specs), draws.flock))  # how late each drone is, flown or not
+    if scenario.world.start_jitter:
+        clocks = scenario.world.start_jitter * draws.fixed_in_flock(CLOCKS)
+    initial = shared.start_conditions.initial_state(draws, clocks, rate)
+    lateness, targets = clocks[draws.trial, draws.drones], flown.targets[draws.drones]
     vehicle_args = scenario.vehicle, scenario.controller.follows_velocity
-    guidance = make_guidance(initial.curves, shared.ground, drones, lateness[drones], *vehicle_args)
+    guidance = make_guidance(initial, rate, shared.ground, draws.drones, lateness, *vehicle_args)
+    if any(fault.kind == "late" for fault in scenario.faults):
+        guidance = with_own_clocks(guidance, draws.drones)
+    dues, origins = flown.end + clocks.max(axis=1, initial=0.0), initial.steps / rate
+    overtime = shared.onboard.overtime if shared.onboard else 0.0
+    check_flight_duration(float((dues[draws.trial] - origins).max()) + overtime)
     health = make_health(
-        len(drones),
-        flown.targets[drones],
-        due,
+        draws.count,
+        targets,
+        dues[draws.trial],
         shared.arrival_tolerance,
         scenario.vehicle.span,
         shared.position_error,
-        abs(lateness).max() if world.start_jitter else 0.0,
+        abs(clocks).max(axis=1)[draws.trial],
+        origins,
     )
-    names = [flown.names[k] for k in drones.tolist()] if subset else flown.names
-    monitor = Monitor.of(
-        criteria or shared.criteria, names, health, shared.ground.floor, shared.broken_limits
+    first_steps = initial.steps[draws.first_row[:-1]].tolist()
+    monitors = TrialMonitors(
+        criteria or shared.criteria,
+        [[flown.names[k] for k in spec.drones] if spec.drones else flown.names for spec in specs],
+        draws.first_row,
+        first_steps,
+        rate,
+        health,
+        shared.ground.floor,
+        shared.broken_limits,
     )
-    onboard = None
-    if shared.onboard:
-        check_flight_duration(due + shared.onboard.overtime - initial.step / rate)
-        draws = Draws.for_world(world, seed, count)
-        onboard = shared.onboard.start(drones, lateness[drones], health.targets, draws)
-        if any(fault.kind == "late" for fault in scenario.faults):
-            guidance = with_own_clocks(guidance, drones)
-    saturation = make_saturation_table(len(drones))
+    trials = [
+        TrialSetup(slice(*edges), rate, step, due)
+        for edges, step, due in zip(
+            pairwise(draws.first_row), first_steps, dues.tolist(), strict=True
+        )
+    ]
+    onboard = shared.onboard and shared.onboard.start(draws, lateness, targets)
+    saturation = make_saturation_table(draws.count)
     return Setup(
-        scenario, shared, seed, subset, rate, initial, due, guidance, monitor, saturation, onboard
+        scenario, shared, draws, rate, initial, guidance, monitors, trials, saturation, onboard
     )

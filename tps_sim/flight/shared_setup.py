@@ -32,11 +32,16 @@ PER_TRIAL_KEYS = ("world", "seed", "redraws", "noise_scale")  # cached setups ig
 
 
 class SharedFlightSetup:
-    """The criteria, ground, start conditions and kernels that do not depend on a trial's seed."""
+    """The criteria, ground, start conditions and kernels that do not depend on a trial's seed.
+
+    Attributes:
+        trials_can_share: Whether the fast engine may fly several trials at once. A fault moves the
+            monitor's targets as it flies, and late drones in motion get curves of their trial's.
+    """
 
     def __init__(self, scenario: Scenario, show: Show) -> None:
         self.scenario, self.settings = scenario, _cache_key(scenario)
-        self.criteria = criteria_for(scenario, show)
+        self.names, self.criteria = show.trajectories.names, criteria_for(scenario, show)
         self.broken_limits = broken_limits(scenario.limits, show)
         self.broken_limits += unmodelled_drag_breaches(scenario, show)
         self.ground = ground_of(show, own_takeoff=scenario.controller.name == "skybrush")
@@ -54,6 +59,8 @@ class SharedFlightSetup:
         if has_modes(scenario):
             self.onboard = OnboardSetup(scenario, show.trajectories, self.ground)
             self.arrival_timeout += self.onboard.overtime
+        own_curves = len(self.start_conditions.launched) and scenario.world.start_jitter
+        self.trials_can_share = self.has_compiled_controller and not (scenario.faults or own_curves)
         self._kernels: dict[Callable[..., Any], Any] = {}
 
     def compiled_controller(self, count: int) -> tuple[Any, Floats]:

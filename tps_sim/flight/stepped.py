@@ -16,7 +16,7 @@ from tps_sim.kernels.columns import zero_columns
 from tps_sim.model.ground import ON_GROUND
 from tps_sim.model.state import COLUMNS, POSITION, QUATERNION
 from tps_sim.model.vehicle import RPM
-from tps_sim.monitoring.samples import PLANNED, Samples
+from tps_sim.monitoring.samples import PLANNED
 
 FULL_THRUST = 0.95  # of maximum thrust; a custom controller that commands this is saturated
 
@@ -28,7 +28,7 @@ class PythonStepper:
         controller = controller_for(setup.scenario)
         self._setup, self._controller, n = setup, controller, len(setup.initial.starts)
         self._env = _make_aviary(setup) if engine == "aviary" else _make_swarm_env(setup, engine)
-        self._observation = self._env.reset(seed=setup.seed)[0]
+        self._observation = self._env.reset(seed=setup.draws.trials[0].seed)[0]
         if isinstance(self._env, SwarmEnv) and (falls := setup.falls):
             let_drones_fall(self._env, falls)
         self._seen = zero_columns(n, COLUMNS)  # laid out as in a fused flight
@@ -38,39 +38,37 @@ class PythonStepper:
         if is_compiled(controller):
             self._memory = tuning_and_memory(controller)[1]
 
-    def fill(self, samples: Samples, first: int) -> None:
+    def fill(self, table: Floats, first: int) -> None:
         """Advance the flight, writing one sample a step from step `first` on."""
         setup, env = self._setup, self._env
-        for k, sample in enumerate(samples.table):
-            step = setup.first_step + first + k
+        for k, sample in enumerate(table):
             if first + k:
-                self._observation = env.step(self._compute_rpm((step - 1) / setup.rate))[0]
-            samples.times[k] = t = step / setup.rate
+                self._observation = env.step(self._compute_rpm())[0]
             sample[:, POSITION:QUATERNION], sample[:, QUATERNION:PLANNED] = env.pos, env.quat
             self._seen[:] = self._observation
-            drones = env.pos, self._seen, self._ground, t, sample, 0, len(sample)
-            guide(setup.guidance, *drones)
+            drones, written = (env.pos, self._seen, self._ground), (sample, 0, len(sample))
+            guide(setup.guidance, *drones, first + k, *written)
             if setup.onboard:
-                run_onboard(setup.onboard, setup.guidance, self._memory, *drones)
+                run_onboard(setup.onboard, setup.guidance, self._memory, *drones, *written)
 
     def close(self) -> None:
         """Close the environment."""
         self._env.close()
 
-    def _compute_rpm(self, t: float) -> Floats:
-        """Run the controller at time t, record saturation, and return the motor RPMs, (n, 4)."""
+    def _compute_rpm(self) -> Floats:
+        """Run the controller, record saturation, and return the motor RPMs, (n, 4)."""
         guidance, memory, n = self._setup.guidance, self._memory, len(self._memory)
         memory[:, GROUND] = self._ground
         setpoint = Reference(*(array.copy() for array in guidance.setpoint))  # it may keep them
         rpm = np.array(self._controller.compute(self._observation, setpoint), float, order="C")
         if rpm.shape != (n, 4):
             raise InputError(f"the controller must return RPMs of shape ({n}, 4), not {rpm.shape}")
-        rpm[guidance.resting] = 0.0
+        rpm[guidance.resting > 0] = 0.0
         if not is_compiled(self._controller):
             top = self._setup.scenario.vehicle.max_rotor_speed / RPM
             throttle = ((rpm.clip(0, top) / top) ** 2).mean(axis=1)
             memory[:, THRUST_DENIED] = throttle >= FULL_THRUST
-        record_saturation(self._setup.saturation, memory, guidance.resting, t, 0, n)
+        record_saturation(self._setup.saturation, memory, guidance.resting, guidance.now, 0, n)
         return rpm
 
 

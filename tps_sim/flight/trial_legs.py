@@ -71,7 +71,7 @@ def tracking_errors(
     setup = set_up(with_engine_defaults(trial, "fast"), Show(flown, "plan", Criteria(r_col=1.0)))
     worst = np.zeros(len(candidates))
     with closing(create_flight(setup, "fast")) as flight:
-        for _, samples, _ in flight.until(setup.steps_until(SETTLE_TIME)):
+        for _, samples, _ in flight.until(setup.trials[0].steps_until(SETTLE_TIME)):
             errors = samples.table[:, :, :3] - samples.table[:, :, PLANNED : PLANNED + 3]
             caused = np.linalg.norm(errors[:, :-1] - errors[:, -1:], axis=2)
             worst = np.maximum(worst, caused.max(axis=0))

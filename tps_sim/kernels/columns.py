@@ -7,7 +7,7 @@ import numpy as np
 from numba.core import codegen, config
 from numpy.typing import ArrayLike
 
-from tps_sim.common.arrays import Floats
+from tps_sim.common.arrays import Floats, Ints
 
 # Rows at once. It follows the features that Numba compiles for, which also key the cache.
 _FEATURES = getattr(config, "CPU_FEATURES", None)
@@ -35,6 +35,13 @@ def zero_columns(n: int, count: int | None = None) -> Floats:
     if count is None:
         return np.ndarray((n,), float, room, bytes_to_alignment(room))
     return np.ndarray((n, count), float, room, bytes_to_alignment(room), (8, 8 * height))
+
+
+def as_integer_columns(values: Ints) -> Ints:
+    """Copy (n, k) integers into the layout of `as_columns`."""
+    table = zero_columns(*values.shape).view(np.int64)
+    table[:] = values
+    return table
 
 
 def bytes_to_alignment(room: Floats) -> int:

@@ -56,21 +56,26 @@ def is_below(group: int, end: int) -> bool:
     return group < end
 
 
+def is_between(group: int, begin: int, end: int) -> bool:
+    """Return, lane by lane, whether a row is one of those from `begin` up to `end`."""
+    return begin <= group < end
+
+
 def least_lane(value: float) -> float:
     """Return the least of a SIMD value's lanes, none of which may be NaN."""
     return value
 
 
 class _SimdType(types.Type):
-    """The Numba type of a SIMD vector of floats or booleans. A scalar converts to it."""
+    """The Numba type of a SIMD vector of `element`s. A scalar that fits converts to it."""
 
-    def __init__(self, name: str, truth: bool) -> None:
+    def __init__(self, name: str, element: Any) -> None:
         super().__init__(name)
-        self.truth = truth
+        self.element = element
 
     def can_convert_from(self, context: Any, other: Any) -> Any:
         """Tell Numba that a scalar of the matching kind converts safely to this type."""
-        single = types.Boolean if self.truth else (types.Float, types.Integer)
+        single = (types.Float, types.Integer) if self == NUMBERS else type(self.element)
         return Conversion.safe if isinstance(other, single) else None
 
     def unify(self, context: Any, other: Any) -> Any:
@@ -88,17 +93,19 @@ class _RowIteratorType(SimpleIteratorType):
     pass
 
 
-NUMBERS, TRUTHS, GROUP = (
-    _SimdType("lanes", False),
-    _SimdType("lane_truths", True),
-    _RowGroupType("lane_rows"),
-)
+NUMBERS = _SimdType("lanes", types.float64)
+TRUTHS = _SimdType("lane_truths", types.boolean)
+INTEGERS = _SimdType("lane_integers", types.uint64)  # `integer_lanes` defines their arithmetic
+GROUP = _RowGroupType("lane_rows")
 GROUPS = _RowIteratorType("simd_rows", GROUP)
-_INDICES = {types.float64[::1]: GROUP, types.float64[:, :]: Tuple((GROUP, types.intp))}
-_DOUBLES, _BITS = (
-    ir.VectorType(ir.DoubleType(), SIMD_WIDTH),
-    ir.VectorType(ir.IntType(1), SIMD_WIDTH),
-)
+_CELL = Tuple((GROUP, types.intp))
+# The tables that a SIMD loop can index: the type of the index, and that of the values.
+_TABLES = {
+    types.float64[::1]: (GROUP, NUMBERS),
+    types.float64[:, :]: (_CELL, NUMBERS),
+    types.int64[:, :]: (_CELL, INTEGERS),
+}
+_DOUBLES = ir.VectorType(ir.DoubleType(), SIMD_WIDTH)
 
 
 @register_model(_SimdType)
@@ -106,7 +113,8 @@ class _SimdModel(models.PrimitiveModel):
     """Tells Numba to represent a SIMD value as an LLVM vector."""
 
     def __init__(self, manager: Any, wide: _SimdType) -> None:
-        super().__init__(manager, wide, _BITS if wide.truth else _DOUBLES)
+        element = manager.lookup(wide.element).get_value_type()
+        super().__init__(manager, wide, ir.VectorType(element, SIMD_WIDTH))
 
 
 @register_model(_RowGroupType)
@@ -126,7 +134,7 @@ class _RowIteratorModel(models.StructModel):
         super().__init__(manager, groups, members)
 
 
-def _register_operation(function: Any, result: Any, *parameters: Any, wide: bool = True) -> Any:
+def register_operation(function: Any, result: Any, *parameters: Any, wide: bool = True) -> Any:
     """Return a decorator that registers an LLVM code emitter as Numba's version of `function`.
 
     If `wide`, it applies only to calls with a SIMD argument; otherwise only to calls without.
@@ -154,8 +162,7 @@ def _register_operation(function: Any, result: Any, *parameters: Any, wide: bool
 @lower_cast(types.Boolean, _SimdType)
 def _broadcast(context: Any, code: Any, single: Any, wide: _SimdType, value: Any) -> Any:
     """Emit code that copies a scalar into every lane of a SIMD vector."""
-    kind = types.boolean if wide.truth else types.float64
-    return _splat(code, context.cast(code, value, single, kind))
+    return _splat(code, context.cast(code, value, single, wide.element))
 
 
 def _splat(code: Any, value: Any) -> Any:
@@ -166,7 +173,7 @@ def _splat(code: Any, value: Any) -> Any:
     return lanes
 
 
-def _llvm_intrinsic(name: str) -> Callable[[Any, Any], Any]:
+def llvm_intrinsic(name: str) -> Callable[[Any, Any], Any]:
     """Return a code emitter that calls the named LLVM intrinsic, such as `sqrt`, on a vector."""
 
     def emit(code: Any, x: Any) -> Any:
@@ -182,26 +189,27 @@ def _define_arithmetic() -> None:
     names = {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}
     for name, instruction in names.items():
         for function in (getattr(operator, name), getattr(operator, f"i{name}")):
-            _register_operation(function, NUMBERS, NUMBERS, NUMBERS)(
+            register_operation(function, NUMBERS, NUMBERS, NUMBERS)(
                 getattr(ir.IRBuilder, instruction)
             )
     for name, sign in {"lt": "<", "le": "<=", "eq": "==", "ge": ">=", "gt": ">"}.items():
-        _register_operation(getattr(operator, name), TRUTHS, NUMBERS, NUMBERS)(
+        register_operation(getattr(operator, name), TRUTHS, NUMBERS, NUMBERS)(
             lambda code, a, b, sign=sign: code.fcmp_ordered(sign, a, b)
         )
     for function, sign in ((min, "<"), (max, ">")):  # as Python's: the first, unless it is beaten
-        _register_operation(function, NUMBERS, NUMBERS, NUMBERS)(
+        register_operation(function, NUMBERS, NUMBERS, NUMBERS)(
             lambda code, a, b, sign=sign: code.select(code.fcmp_ordered(sign, b, a), b, a)
         )
     for unary, name in ((abs, "fabs"), (math.sqrt, "sqrt"), (math.sin, "sin"), (math.cos, "cos")):
-        _register_operation(unary, NUMBERS, NUMBERS)(_llvm_intrinsic(name))
-    _register_operation(operator.neg, NUMBERS, NUMBERS)(ir.IRBuilder.fneg)
-    _register_operation(operator.pow, NUMBERS, NUMBERS, literal(2))(
+        register_operation(unary, NUMBERS, NUMBERS)(llvm_intrinsic(name))
+    register_operation(operator.neg, NUMBERS, NUMBERS)(ir.IRBuilder.fneg)
+    register_operation(operator.pow, NUMBERS, NUMBERS, literal(2))(
         lambda code, x, _: code.fmul(x, x)
     )
-    _register_operation(operator.and_, TRUTHS, TRUTHS, TRUTHS)(ir.IRBuilder.and_)
-    _register_operation(where, NUMBERS, TRUTHS, NUMBERS, NUMBERS)(ir.IRBuilder.select)
-    _register_operation(where, types.float64, types.boolean, *[types.float64] * 2, wide=False)(
+    register_operation(anywhere, types.boolean, types.boolean, wide=False)(lambda _, truth: truth)
+    register_operation(operator.and_, TRUTHS, TRUTHS, TRUTHS)(ir.IRBuilder.and_)
+    register_operation(where, NUMBERS, TRUTHS, NUMBERS, NUMBERS)(ir.IRBuilder.select)
+    register_operation(where, types.float64, types.boolean, *[types.float64] * 2, wide=False)(
         ir.IRBuilder.select
     )
 
@@ -209,14 +217,14 @@ def _define_arithmetic() -> None:
 _define_arithmetic()
 
 
-@_register_operation(anywhere, types.boolean, TRUTHS)
+@register_operation(anywhere, types.boolean, TRUTHS)
 def _any_lane(code: Any, truths: Any) -> Any:
     """Emit code for `anywhere`: whether any lane of a boolean vector is true."""
     mask = code.bitcast(truths, ir.IntType(SIMD_WIDTH))
     return code.icmp_unsigned("!=", mask, mask.type(0))
 
 
-@_register_operation(rows_of, types.range_state64_type, GROUP, types.intp, wide=False)
+@register_operation(rows_of, types.range_state64_type, GROUP, types.intp, wide=False)
 def _range_of_group(code: Any, first: Any, end: Any) -> Any:
     """Emit code for `rows_of`: the start, stop and step of a range."""
     stop = code.add(first, first.type(SIMD_WIDTH))
@@ -225,14 +233,20 @@ def _range_of_group(code: Any, first: Any, end: Any) -> Any:
     return cgutils.pack_struct(code, [first, stop, first.type(1)])
 
 
-@_register_operation(is_below, TRUTHS, GROUP, types.intp, wide=False)
+@register_operation(is_below, TRUTHS, GROUP, types.intp, wide=False)
 def _lanes_below(code: Any, first: Any, end: Any) -> Any:
     """Emit code for `is_below`: which lanes of a group hold rows before `end`."""
     count = code.sitofp(code.sub(end, first), _DOUBLES.element)
     return code.fcmp_ordered("<", _DOUBLES([*map(float, range(SIMD_WIDTH))]), _splat(code, count))
 
 
-@_register_operation(least_lane, types.float64, NUMBERS)
+@register_operation(is_between, TRUTHS, GROUP, types.intp, types.intp, wide=False)
+def _lanes_between(code: Any, first: Any, begin: Any, end: Any) -> Any:
+    """Emit code for `is_between`."""
+    return code.xor(_lanes_below(code, first, begin), _lanes_below(code, first, end))
+
+
+@register_operation(least_lane, types.float64, NUMBERS)
 def _least_of_lanes(code: Any, lanes: Any) -> Any:
     """Emit code for `least_lane`, which halves the number of candidates at each turn."""
     indices, apart = ir.VectorType(cgutils.int32_t, SIMD_WIDTH), SIMD_WIDTH
@@ -273,7 +287,7 @@ def _is_simd_index(table: Any, index: Any) -> bool:
     """Return whether these types are those of `table[i]` or `table[i, column]` in a SIMD loop."""
     row, *rest = (list(index) if isinstance(index, BaseTuple) else [index]) or [None]
     whole = all(isinstance(column, types.Integer) for column in rest)
-    return row == GROUP and whole and table in _INDICES and table.ndim == 1 + len(rest)
+    return row == GROUP and whole and table in _TABLES and table.ndim == 1 + len(rest)
 
 
 @infer_global(operator.getitem)
@@ -282,7 +296,9 @@ class _GetItemTyping(AbstractTemplate):
 
     def generic(self, arguments: Any, keywords: Any) -> Any:
         table, index = arguments
-        return signature(NUMBERS, table, _INDICES[table]) if _is_simd_index(table, index) else None
+        if _is_simd_index(table, index):
+            return signature(_TABLES[table][1], table, _TABLES[table][0])
+        return None
 
 
 @infer_global(operator.setitem)
@@ -292,7 +308,7 @@ class _SetItemTyping(AbstractTemplate):
     def generic(self, arguments: Any, keywords: Any) -> Any:
         table, index, _ = arguments
         if _is_simd_index(table, index):
-            return signature(types.none, table, _INDICES[table], NUMBERS)
+            return signature(types.none, table, *_TABLES[table])
         return None
 
 
@@ -304,7 +320,8 @@ def _address(context: Any, code: Any, kinds: Any, values: Any) -> Any:
     with cgutils.if_unlikely(code, code.icmp_signed("!=", step, table.itemsize)):
         context.call_conv.return_user_exc(code, TypeError, ("lanes need a table of `columns`",))
     top = cgutils.get_item_pointer(context, code, kinds[0], table, [cgutils.intp_t(0), *rest])
-    return code.bitcast(code.gep(top, [row]), _DOUBLES.as_pointer())
+    vector = context.get_value_type(_TABLES[kinds[0]][1])
+    return code.bitcast(code.gep(top, [row]), vector.as_pointer())
 
 
 def _load_vector(context: Any, code: Any, call: Any, values: Any) -> Any:
@@ -318,6 +335,6 @@ def _store_vector(context: Any, code: Any, call: Any, values: Any) -> Any:
     return context.get_dummy_value()
 
 
-for _table, _index in _INDICES.items():
+for _table, (_index, _values) in _TABLES.items():
     lower_builtin(operator.getitem, _table, _index)(_load_vector)
-    lower_builtin(operator.setitem, _table, _index, NUMBERS)(_store_vector)
+    lower_builtin(operator.setitem, _table, _index, _values)(_store_vector)

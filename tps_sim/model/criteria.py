@@ -82,6 +82,11 @@ class Criteria(Section):
         return self.r_col / 2
 
     @property
+    def keep_out_clearance(self) -> float:
+        """The level distance from a keep-out area within which a flown drone is a breach."""
+        return KEEP_OUT_EDGE
+
+    @property
     def airspace_tolerance(self) -> float:
         """How far a flown drone may be outside the airspace."""
         stated = self.airspace.tolerance if self.airspace else None

@@ -32,7 +32,10 @@ CLEAR, AIRBORNE, DWELL, AWAITED, FAILURE, FAILURE_TIME = range(8, 14)
 # LAG is the distance by which a drone may now trail its reference. STRAY_FOR is the seconds for
 # which it has been too far off, and GROUNDED_FOR those for which it has been late in lifting off.
 # The two columns after them are when it was lost for that, or infinite.
-LAG, STRAY_FOR, GROUNDED_FOR, STRAYED_AT, GROUNDED_AT, COLUMNS = range(14, 20)
+LAG, STRAY_FOR, GROUNDED_FOR, STRAYED_AT, GROUNDED_AT = range(14, 19)
+# A drone's time is the samples' plus its ORIGIN. Its plan ends when that is DUE, and no clock in
+# its flock is off by more than LATENESS seconds.
+ORIGIN, DUE, LATENESS, COLUMNS = range(19, 23)
 NONE, DIVERGED, CRASHED = 0.0, 1.0, 2.0
 
 CRASH_SPEED = 2.0  # m/s
@@ -54,24 +57,24 @@ class Health(NamedTuple):
     Attributes:
         record: (n, COLUMNS).
         targets: (n, 3), or (0, 3).
-        due: When the plan ends.
         tolerance: How near its target a drone has arrived.
         stray_distance: How far from its reference a drone may be, beyond its lag.
         lift_height: The height from which a reference is in the air.
         position_error: How far a drone in the air may be from where it believes itself to be. On
             the ground it takes its height as zero, so this excuses no missed take-off.
-        lateness: The most by which any drone's clock is off, in s.
     """
 
     record: Floats
     targets: Floats
-    due: float
     tolerance: float
     span: float
     stray_distance: float
     lift_height: float
     position_error: float
-    lateness: float
+
+    def of_rows(self, rows: slice) -> "Health":
+        """Return a view of the state of some drones."""
+        return Health(self.record[rows], self.targets[rows], *self[2:])
 
 
 def stray_distance(span: float) -> float:
@@ -82,23 +85,26 @@ def stray_distance(span: float) -> float:
 def make_health(
     count: int,
     targets: Floats | None,
-    due: float,
+    due: float | Floats,
     tolerance: float,
     span: float,
     position_error: float = 0.0,
-    lateness: float = 0.0,
+    lateness: float | Floats = 0.0,
+    origin: float | Floats = 0.0,
 ) -> Health:
     """Return the initial monitoring state for `count` drones.
 
-    `position_error` is how far a drone may be from where it believes itself to be.
+    `position_error` is how far a drone may be from where it believes itself to be. `targets` must
+    be a C-ordered array of floats. It is not copied, so the caller may move them.
     """
     record = zero_columns(count, COLUMNS)
     record[:, LAST:WORST_ERROR], record[:, AWAITED] = np.nan, targets is not None
-    record[:, STRAYED_AT:COLUMNS] = np.inf
+    record[:, STRAYED_AT:ORIGIN] = np.inf
+    record[:, ORIGIN], record[:, DUE], record[:, LATENESS] = origin, due, lateness
     stray = stray_distance(span) + position_error
     lift = span / 2 if span else math.inf
-    goals = np.empty((0, 3)) if targets is None else np.array(targets, float, order="C")
-    sizes = due, tolerance, span, stray, lift, position_error, lateness
+    goals = np.empty((0, 3)) if targets is None else targets
+    sizes = tolerance, span, stray, lift, position_error
     return Health(record, goals, *map(float, sizes))
 
 
@@ -108,29 +114,39 @@ def update_health(h: Health, samples: Samples, since: float) -> None:
 
     `since` is the time of the sample before them, or NaN.
     """
-    record, n = h.record, len(h.record)
+    record, n, has_targets = h.record, len(h.record), len(h.targets) > 0
     for k in range(len(samples.times)):
-        t, drones = samples.times[k], samples.table[k]
-        dt = t - since if t > since else 0.0
-        lag_kept = 1.0 / (1.0 + dt / (ORDINARY_LAG + h.lateness))
-        arriving = len(h.targets) > 0 and t > h.due - DWELL_TIME
+        now, drones = samples.times[k], samples.table[k]
+        dt = now - since if now > since else 0.0
         for row in simd_rows(0, n):
+            t, real = now + record[row, ORIGIN], is_below(row, n)
             _record_tracking(h, drones, row, t)
-            _record_straying(h, drones, row, t, dt, lag_kept)
-            _record_grounding(h, drones, row, t, dt)
-            if arriving or anywhere(is_below(row, n) & (record[row, CLEAR] == 0.0)):
-                for i in rows_of(row, n):
-                    if record[i, CLEAR] == 0.0 and record[i, FAILURE] == NONE:
-                        _record_failure(h, drones, i, t, t - since)
-                    if arriving and drones[i, EXCUSE] >= LANDING:
-                        down = _is_down(h, drones, i, dt)
-                        record[i, AWAITED] = record[i, FAILURE] == NONE and not down
-                    elif arriving:
-                        miss = sub(load(drones, i, POSITION), load(h.targets, i, 0))
-                        _record_arrival(h, i, norm2(miss), t - since)
+            _record_straying(h, drones, row, t, dt)
+            low = anywhere(real & (record[row, CLEAR] == 0.0))
+            if low:
+                _record_grounding(h, drones, row, t, dt)
+            else:
+                record[row, GROUNDED_FOR] = 0.0
+            arriving = has_targets and anywhere(real & (t > record[row, DUE] - DWELL_TIME))
+            for i in rows_of(row, n if low or arriving else 0):
+                _record_fate(h, drones, i, now + record[i, ORIGIN], now - since)
             store(record, row, LAST, load(drones, row, POSITION))
             store(record, row, LAST_REFERENCE, load(drones, row, PLANNED))
-        since = t
+        since = now
+
+
+@inlined
+def _record_fate(h: Health, drones: Floats, i: int, t: float, dt: float) -> None:
+    """Update whether drone i has failed or arrived by time t. At first, `dt` is NaN."""
+    record = h.record
+    if record[i, CLEAR] == 0.0 and record[i, FAILURE] == NONE:
+        _record_failure(h, drones, i, t, dt)
+    if not (len(h.targets) and t > record[i, DUE] - DWELL_TIME):
+        return
+    if drones[i, EXCUSE] >= LANDING:
+        record[i, AWAITED] = record[i, FAILURE] == NONE and not _is_down(h, drones, i, dt)
+    else:
+        _record_arrival(h, i, norm2(sub(load(drones, i, POSITION), load(h.targets, i, 0))), dt)
 
 
 @inlined
@@ -142,31 +158,38 @@ def _record_tracking(h: Health, drones: Floats, row: int, t: float) -> None:
         norm2(sub(position, load(drones, row, PLANNED))),
     )
     worse = sane & (error > record[row, WORST_ERROR]) & (drones[row, EXCUSE] < LANDING)
-    record[row, WORST_ERROR] = where(worse, error, record[row, WORST_ERROR])
-    record[row, WORST_TIME] = where(worse, t, record[row, WORST_TIME])
+    if anywhere(is_below(row, len(record)) & worse):
+        record[row, WORST_ERROR] = where(worse, error, record[row, WORST_ERROR])
+        record[row, WORST_TIME] = where(worse, t, record[row, WORST_TIME])
     clear = sane & (position[2] - drones[row, GROUND] > h.span)
     record[row, CLEAR] = where(clear, 1.0, 0.0)
-    record[row, AIRBORNE] = where(clear, 1.0, record[row, AIRBORNE])
+    record[row, AIRBORNE] = max(record[row, AIRBORNE], record[row, CLEAR])
 
 
 @inlined
-def _record_straying(
-    h: Health, drones: Floats, row: int, t: float, dt: float, lag_kept: float
-) -> None:
+def _record_straying(h: Health, drones: Floats, row: int, t: float, dt: float) -> None:
     """Mark a drone as strayed at time t, if it has been too far from its reference for too long.
 
-    It may trail by the way that its reference has lately come, which fades by `lag_kept` a step. So
+    It may trail by the way that its reference has lately come, which fades with time. So
     the allowance is speed x ORDINARY_LAG in steady flight, and none in a long hold. When an excuse
     ends, the distance that the drone is off fades likewise.
     """
     record, reference = h.record, load(drones, row, PLANNED)
     moved = norm(sub(reference, load(record, row, LAST_REFERENCE)))
-    error = norm(sub(load(drones, row, POSITION), reference))
-    lag = lag_kept * record[row, LAG] + where(moved > 0.0, moved, 0.0)  # it is NaN at first
-    lag = where((drones[row, EXCUSE] > FOLLOWING) & (error > lag), error, lag)
+    squared_error = norm2(sub(load(drones, row, POSITION), reference))
+    memory = ORDINARY_LAG + record[row, LATENESS]
+    lag = memory / (memory + dt) * record[row, LAG] + where(
+        moved > 0.0, moved, 0.0
+    )  # it is NaN at first
+    excused, real = drones[row, EXCUSE] > FOLLOWING, is_below(row, len(record))
+    if not anywhere(real & (squared_error >= where(excused, 0.0, (h.stray_distance / 2) ** 2))):
+        record[row, LAG], record[row, STRAY_FOR] = lag, 0.0
+        return
+    error = math.sqrt(squared_error)
+    lag = where(excused & (error > lag), error, lag)
     seconds = where(error > h.stray_distance + lag, record[row, STRAY_FOR] + dt, 0.0)
     record[row, LAG], record[row, STRAY_FOR] = lag, seconds
-    lost_at = where(seconds > STRAY_TIME + h.lateness, t, math.inf)
+    lost_at = where(seconds > STRAY_TIME + record[row, LATENESS], t, math.inf)
     record[row, STRAYED_AT] = min(record[row, STRAYED_AT], lost_at)
 
 
@@ -186,7 +209,7 @@ def _record_grounding(h: Health, drones: Floats, row: int, t: float, dt: float) 
     counting = where(should_fly, 1.0, record[row, GROUNDED_FOR]) > 0.0
     late = down & counting & (drones[row, EXCUSE] == FOLLOWING)
     record[row, GROUNDED_FOR] = seconds = where(late, record[row, GROUNDED_FOR] + dt, 0.0)
-    lost_at = where(seconds > GROUNDED_TIME + h.lateness, t, math.inf)
+    lost_at = where(seconds > GROUNDED_TIME + record[row, LATENESS], t, math.inf)
     record[row, GROUNDED_AT] = min(record[row, GROUNDED_AT], lost_at)
 
 

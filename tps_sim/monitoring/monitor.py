@@ -89,8 +89,9 @@ class Monitor:
         criteria = validated(Criteria, {"r_col": r_col, **limits, **places})
         criteria = criteria.model_copy(update={"vertical_stretch": vertical_stretch})  # of any size
         tolerance = tolerance or default_arrival_tolerance(r_col)
+        goals = None if targets is None else np.array(targets, float, order="C")
         self._initialise(
-            criteria, names, make_health(count, targets, due, tolerance, span), ground, ()
+            criteria, names, make_health(count, goals, due, tolerance, span), ground, ()
         )
 
     @classmethod
@@ -137,7 +138,7 @@ class Monitor:
         names, criteria = self._names, self._criteria
         self._airspace = self._keep_out = self._obstacles = None
         if criteria.airspace and criteria.airspace.keep_out:
-            self._keep_out = KeepOutWatch(names, criteria.airspace)
+            self._keep_out = KeepOutWatch(names, criteria.airspace, criteria.keep_out_clearance)
         if criteria.airspace and criteria.airspace.has_sides:
             ground = float(np.min(self._ground))
             airspace = criteria.flown_airspace(ground) if span else criteria.airspace_over(ground)
@@ -186,6 +187,10 @@ class Monitor:
     def observe_samples(self, samples: Samples, tracked: bool = True) -> Floats:
         """Check a batch of samples; return each step's closest pair, like `PairWatch.observe`."""
         health.update_health(self._health, samples, self._now)
+        return self.observe_distances(samples, tracked)
+
+    def observe_distances(self, samples: Samples, tracked: bool = True) -> Floats:
+        """Do as `observe_samples` does, for a caller that updates the drones' health itself."""
         surroundings = self._airspace, self._keep_out, self._obstacles
         for watch in (self._near_ground, self._stretched, *surroundings):
             if watch:
@@ -194,6 +199,17 @@ class Monitor:
             self._began = float(samples.times[0])
         self._now, self._tracked = float(samples.times[-1]), self._tracked or tracked
         return self._airborne.observe(samples)
+
+    def adopt_distances(self, pairs: Sequence[Floats], began: float, now: float) -> None:
+        """Take each pair rule's records of a whole flight, in place of `observe_distances`.
+
+        That is enough only if the criteria have no airspace and no obstacles.
+        """
+        assert not (self._airspace or self._keep_out or self._obstacles)
+        watches = filter(None, (self._airborne, self._near_ground, self._stretched))
+        for watch, records in zip(watches, pairs, strict=True):
+            watch.adopt(records)
+        self._began, self._now, self._tracked = began, now, True
 
     @property
     def min_separation(self) -> float:

@@ -1,5 +1,6 @@
 """A batch of consecutive flight samples, as passed to the monitor and the log."""
 
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -31,12 +32,22 @@ class Samples(NamedTuple):
     @classmethod
     def empty(cls, count: int, drones: int) -> Self:
         """Allocate a batch of `count` samples, uninitialised but for an EXCUSE of FOLLOWING."""
-        height = SIMD_WIDTH * (drones // SIMD_WIDTH + 1)  # with spare rows, as in `columns`
-        room = np.empty(count * COLUMNS * height + SIMD_WIDTH)
-        table = np.ndarray((count, COLUMNS, height), float, room, bytes_to_alignment(room))
-        table[:, EXCUSE] = FOLLOWING
-        return cls(np.empty(count), table.transpose(0, 2, 1)[:, :drones])
+        table = sample_table(count, drones, np.empty(sample_room(count, drones)))
+        table[..., EXCUSE] = FOLLOWING
+        return cls(np.empty(count), table)
 
-    def first(self, count: int) -> Self:
-        """Return a view of the first `count` samples."""
-        return type(self)(self.times[:count], self.table[:count])
+
+def sample_room(count: int, drones: int) -> int:
+    """Return how many floats `sample_table` needs: with room to align, and to read past a view."""
+    return count * COLUMNS * _height(drones) + 2 * SIMD_WIDTH
+
+
+def sample_table(count: int, drones: int, room: Floats) -> Floats:
+    """Return the table for `count` samples of so many drones, in the memory of `room`."""
+    table = np.ndarray((count, COLUMNS, _height(drones)), float, room, bytes_to_alignment(room))
+    return table.transpose(0, 2, 1)[:, :drones]
+
+
+def _height(drones: int) -> int:
+    """Return the length of a column with its padding."""
+    return SIMD_WIDTH * math.ceil(drones / SIMD_WIDTH)

@@ -13,6 +13,7 @@ them. Without one, that code is not compiled.
 """
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +43,11 @@ FIRST, SECOND, LEAST, WHEN, ENTER, LEAVE, TOUCHED, BOUND, COLUMNS = range(9)
 TIME, GAP, REACH, MOVED = range(4)
 LIST_SKIN = 0.3  # share added to the list's radius: more pairs to measure, but fewer rebuilds
 ROUNDING = 1e-6  # m taken off each BOUND in a step: more than rounding can add to it
-ALL_PAIRS_UP_TO = 4  # drones; so few are quicker to measure than to check the list for
+ALL_PAIRS_UP_TO = 4  # drones; so few are quicker to measure than to check a list for
+
+# The points before and after a step, the ground under them, and the times before and after.
+Step = tuple[Floats, Floats, Floats, float, float]
+Closest = tuple[float, float, float, float]  # of a pair: FIRST, SECOND, LEAST and WHEN
 
 
 class SeparationState(NamedTuple):
@@ -57,6 +62,7 @@ class SeparationState(NamedTuple):
         nearest: (n, COLUMNS), each drone's closest pair among those that have left the list.
         marks: TIME, GAP, REACH and MOVED.
         touch: Closer than this, two drones touch. A pair within it or R_col stays listed.
+        watched: Each drone's closest approach is known within this: at least R_col and `touch`.
         squash: What heights are multiplied by.
     """
 
@@ -71,12 +77,26 @@ class SeparationState(NamedTuple):
     squash: float
 
 
+@cache
+def _all_pairs(count: int) -> Floats:
+    """Return the list of all pairs of so many drones, before anything is measured."""
+    pairs = np.full((count * (count - 1) // 2, COLUMNS), np.nan)
+    pairs[:, SECOND], pairs[:, FIRST] = np.tril_indices(count, -1)
+    pairs[:, LEAST] = np.inf
+    return pairs
+
+
+def first_list(count: int) -> Floats:
+    """Return the neighbour list before the first sample: all pairs of a few drones, else none."""
+    return _all_pairs(count if count <= ALL_PAIRS_UP_TO else 0).copy()
+
+
 def make_separation(
     count: int, r_col: float, touch: float, watched: float, squash: float
-) -> tuple[SeparationState, Floats]:
-    """Return the initial search state for `count` drones, and an empty neighbour list."""
+) -> SeparationState:
+    """Return the initial search state for `count` drones."""
     points = zero_columns(count, 6)
-    separation = SeparationState(
+    return SeparationState(
         points[:, :3],
         points[:, 3:],
         np.full(count, True),
@@ -84,10 +104,9 @@ def make_separation(
         np.array([np.nan, np.inf, 0.0, 0.0]),
         float(r_col),
         float(touch),
-        float(max(r_col, touch, watched)),
+        float(watched),
         float(squash),
     )
-    return separation, np.empty((0, COLUMNS))
 
 
 @allocating
@@ -105,12 +124,64 @@ def measure_separations(
 
     `out` is (k, 4), and gets the closest pair of each step, from FIRST to WHEN.
     """
+    if len(s.previous) <= ALL_PAIRS_UP_TO:
+        _measure_all_pairs(s, pairs, samples, column, height, out)
+        return pairs
     k, listed_for = 0, -1
     while True:
         k = _measure_until_stale(s, pairs, samples, column, height, out, k, listed_for)
         if k == len(out):
             return pairs
         pairs, listed_for = _rebuild_list(s, pairs, samples.table[k, :, column:]), k
+
+
+@kernel
+def _measure_all_pairs(
+    s: SeparationState,
+    pairs: Floats,
+    samples: Samples,
+    column: int,
+    height: float | None,
+    out: Floats,
+) -> None:
+    """Measure every sample of a flock so small that all its pairs are listed."""
+    previous, since = s.previous, s.marks[TIME]
+    if math.isnan(since):
+        previous, since = samples.table[0, :, column:], samples.times[0]
+    for k in range(len(out)):
+        points, t = samples.table[k, :, column:], samples.times[k]
+        step = previous, points, samples.table[k, :, GROUND], since, t
+        closest = -1.0, -1.0, math.inf, t
+        for pair in range(len(pairs)):
+            closest = _measure_pair(s, pairs, pair, step, height, closest)[2]
+        out[k, FIRST], out[k, SECOND], out[k, LEAST], out[k, WHEN] = closest
+        previous, since = points, t
+    copy_points(previous, s.previous)
+    s.marks[TIME] = since
+
+
+@kernel
+def measure_pairs_of_trials(
+    s: SeparationState,
+    pairs: Floats,
+    first_steps: Ints,
+    rate: int,
+    first: int,
+    table: Floats,
+    height: float | None,
+) -> None:
+    """Measure the given pairs in the samples from step `first` on, each pair by its own clock.
+
+    After k steps, pair p's time is `(first_steps[p] + k) / rate`.
+    """
+    previous = s.previous if first else table[0]
+    for k in range(len(table)):
+        for p in range(len(pairs)):
+            now, then = first_steps[p] + first + k, first_steps[p] + max(first + k - 1, 0)
+            step = previous, table[k], table[k, :, GROUND], then / rate, now / rate
+            _measure_pair(s, pairs, p, step, height, (-1.0, -1.0, 0.0, 0.0))
+        previous = table[k]
+    copy_points(previous, s.previous)
 
 
 @kernel
@@ -125,18 +196,16 @@ def _measure_until_stale(
     listed_for: int,
 ) -> int:
     """Measure samples from `begin` until the neighbour list is stale; return the next index."""
-    n = len(s.previous)
-    all_listed = 2 <= n <= ALL_PAIRS_UP_TO and len(pairs) == n * (n - 1) // 2
     for k in range(begin, len(out)):
         points, t = samples.table[k, :, column:], samples.times[k]
         ground = samples.table[k, :, GROUND]
-        if not (all_listed or k == listed_for or _list_is_valid(s, points, ground, t, height)):
+        if not (k == listed_for or _list_is_valid(s, points, ground, t, height)):
             return k
-        closing = math.inf if all_listed else deformation(points, s.previous, s.squash, True)
-        closing += ROUNDING
+        closing = deformation(points, s.previous, s.squash, True) + ROUNDING
         within = max(s.r_col, s.touch, s.marks[GAP] + closing)
+        step = s.previous, points, ground, s.marks[TIME], t
         while True:
-            gap, closest = _measure_listed(s, pairs, points, ground, t, height, closing, within)
+            gap, closest = _measure_listed(s, pairs, step, height, closing, within)
             if gap <= within:  # so no skipped pair is the closest
                 break
             within = math.inf  # the closest pair has sunk below `height`, or diverged
@@ -182,57 +251,63 @@ def _count_airborne(s: SeparationState, points: Floats, ground: Floats, height: 
 def _measure_listed(
     s: SeparationState,
     pairs: Floats,
-    points: Floats,
-    ground: Floats,
-    t: float,
+    step: Step,
     height: float | None,
     closing: float,
     within: float,
-) -> tuple[float, tuple[float, float, float, float]]:
+) -> tuple[float, Closest]:
     """Update the listed pairs' records over one step; return its last gap and its closest pair.
 
     No pair has come nearer by more than `closing`. Those that may be `within` that distance are all
-    measured. The gap is the least distance at the end of the step, and the pair is (first drone,
-    second drone, squared distance, time). Measuring a step twice changes no record.
+    measured. The gap is the least distance at the end of the step.
     """
-    previous, squash = s.previous, (1.0, 1.0, s.squash)
-    gap, closest = math.inf, (-1.0, -1.0, math.inf, t)
+    gap, closest = math.inf, (-1.0, -1.0, math.inf, step[4])
     for k in range(len(pairs)):
         pairs[k, BOUND] = bound = pairs[k, BOUND] - closing
         if bound > within and (bound > s.watched or bound * bound > pairs[k, LEAST]):
             continue
-        i, j = max(int(pairs[k, FIRST]), 0), max(int(pairs[k, SECOND]), 0)  # as `rows` does
-        before = times(sub(load(previous, i, 0), load(previous, j, 0)), squash)
-        after = times(sub(load(points, i, 0), load(points, j, 0)), squash)
-        pairs[k, BOUND] = math.sqrt(norm2(after))
-        since, duration, last = s.marks[TIME], t - s.marks[TIME], 1.0
-        if height is not None:
-            first, last = _interval_above(
-                previous[i, 2], points[i, 2], ground[i] + height, 0.0, 1.0
-            )
-            first, last = _interval_above(
-                previous[j, 2], points[j, 2], ground[j] + height, first, last
-            )
-            if first > last:
-                continue
-            travel = sub(after, before)
-            before, after = add_scaled(before, travel, first), add_scaled(before, travel, last)
-            since, duration = since + first * duration, (last - first) * duration
-        least, share = nearest_to_origin(before, after)
-        if norm2(after) < gap and last == 1.0:
-            gap = norm2(after)
-        if least < pairs[k, LEAST]:
-            pairs[k, LEAST], pairs[k, WHEN] = least, since + share * duration
-        if least < closest[LEAST]:
-            closest = float(i), float(j), least, since + share * duration
-        if least < s.touch**2 and math.isnan(pairs[k, TOUCHED]):
-            pairs[k, TOUCHED] = since + _interval_within(before, after, s.touch)[0] * duration
-        if least <= s.r_col**2:
-            enter, leave = _interval_within(before, after, s.r_col)
-            if math.isnan(pairs[k, ENTER]):
-                pairs[k, ENTER] = since + enter * duration
-            pairs[k, LEAVE] = since + leave * duration
+        squared, counts_at_end, closest = _measure_pair(s, pairs, k, step, height, closest)
+        pairs[k, BOUND] = math.sqrt(squared)
+        if counts_at_end and squared < gap:
+            gap = squared
     return math.sqrt(gap), closest
+
+
+@inlined
+def _measure_pair(
+    s: SeparationState, pairs: Floats, k: int, step: Step, height: float | None, closest: Closest
+) -> tuple[float, bool, Closest]:
+    """Update pair k's record over one step. Measuring a step twice changes nothing.
+
+    Returns its squared distance at the end, whether it counts then, and the closer of it and
+    `closest`.
+    """
+    (previous, points, ground, since, t), squash = step, (1.0, 1.0, s.squash)
+    i, j = max(int(pairs[k, FIRST]), 0), max(int(pairs[k, SECOND]), 0)  # as `rows` does
+    before = times(sub(load(previous, i, 0), load(previous, j, 0)), squash)
+    after = times(sub(load(points, i, 0), load(points, j, 0)), squash)
+    at_end, duration, last = norm2(after), t - since, 1.0
+    if height is not None:
+        first, last = _interval_above(previous[i, 2], points[i, 2], ground[i] + height, 0.0, 1.0)
+        first, last = _interval_above(previous[j, 2], points[j, 2], ground[j] + height, first, last)
+        if first > last:
+            return at_end, False, closest
+        travel = sub(after, before)
+        before, after = add_scaled(before, travel, first), add_scaled(before, travel, last)
+        since, duration = since + first * duration, (last - first) * duration
+    least, share = nearest_to_origin(before, after)
+    if least < pairs[k, LEAST]:
+        pairs[k, LEAST], pairs[k, WHEN] = least, since + share * duration
+    if least < closest[LEAST]:
+        closest = float(i), float(j), least, since + share * duration
+    if least < s.touch**2 and math.isnan(pairs[k, TOUCHED]):
+        pairs[k, TOUCHED] = since + _interval_within(before, after, s.touch)[0] * duration
+    if least <= s.r_col**2:
+        enter, leave = _interval_within(before, after, s.r_col)
+        if math.isnan(pairs[k, ENTER]):
+            pairs[k, ENTER] = since + enter * duration
+        pairs[k, LEAVE] = since + leave * duration
+    return at_end, last == 1.0, closest
 
 
 @inlined

@@ -21,7 +21,6 @@ from tps_sim.model.airspace import (
     make_keep_out_areas,
     nearest_keep_out,
 )
-from tps_sim.model.criteria import KEEP_OUT_EDGE
 from tps_sim.model.findings import Breach
 from tps_sim.model.obstacles import ObstacleTree, make_obstacle_tree, nearest_obstacle
 from tps_sim.model.settings.obstacles import Obstacle
@@ -118,17 +117,17 @@ class AirspaceWatch(_MarginWatch):
 
 
 class KeepOutWatch(AirspaceWatch):
-    """Tracks distances to the keep-out areas: to be over one at all is a breach."""
+    """Tracks distances to the keep-out areas: to be within `clearance` of one is a breach."""
 
-    def __init__(self, names: Sequence[str], airspace: Airspace) -> None:
-        super().__init__(names, airspace, -KEEP_OUT_EDGE)
+    def __init__(self, names: Sequence[str], airspace: Airspace, clearance: float) -> None:
+        super().__init__(names, airspace, -clearance)
         self._airspace, areas = airspace, _cached_keep_out_areas(airspace.keep_out)
         self._bounds = make_bounds(None)._replace(keep_out=areas)
 
     def breaches(self) -> list[Breach]:
         """Return a breach for each drone that was over a keep-out area, deepest first."""
         found = []
-        for keys, row in self._margins_below(KEEP_OUT_EDGE):
+        for keys, row in self._margins_below(-self._tolerance):
             area = nearest_keep_out(self._bounds.keep_out, tuple(row[WORST_AT : WORST_AT + 3]))[1]
             name, depth = keep_out_name(self._airspace, area), max(-row[MARGIN], 0.0)
             found.append(Breach(kind="keep_out", amount=depth, detail=name, **keys))

@@ -1,19 +1,21 @@
 """Fly ordinary Monte Carlo trials: one flight for each random seed."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from tps_sim.controllers.compiled import COMPILED
+from tps_sim.envs.draws import TrialSpec
 from tps_sim.flight.setup import Engine
-from tps_sim.flight.trial import fly_trial
+from tps_sim.flight.trial import MAX_TINY_TRIALS, fly_many
 from tps_sim.model.findings import Findings
 from tps_sim.model.show import Show
 from tps_sim.scenarios.schema import Scenario
 from tps_sim.sweeps.results import Trial
 
-BATCH_STEPS = 1_000_000  # drone-steps of the fused engine in one batch: a fraction of a second
+BATCH_STEPS = 1_600_000  # drone-steps of the fused engine in one batch: a fraction of a second
 LONG_FLIGHT_STEPS = 2_000_000  # drone-steps
 
 RowKey = tuple[str | None, float]  # of a row: the varied key's value, and the safety factor
@@ -43,7 +45,7 @@ class Case(NamedTuple):
 
     def batches(self, numbers: Sequence[int]) -> list[list[int]]:
         """Split trial numbers into batches, each of which is one task for a worker."""
-        size = max(1, min(int(BATCH_STEPS / self.steps), 50)) if self.fused else 1
+        size = max(1, min(int(BATCH_STEPS / self.steps), MAX_TINY_TRIALS)) if self.fused else 1
         return [list(numbers[begin : begin + size]) for begin in range(0, len(numbers), size)]
 
 
@@ -52,16 +54,23 @@ def trial_seed(scenario: Scenario, trial: int) -> int:
 
     It has 40 bits, so that a spreadsheet does not round it.
     """
-    sequence = np.random.SeedSequence([scenario.disturbance_seed, trial])
-    return int(sequence.generate_state(1, np.uint64)[0]) >> 24
+    return _derived_seed(scenario.disturbance_seed, trial)
+
+
+@lru_cache(maxsize=2**12)  # the rare method flies a trial many times over
+def _derived_seed(seed: int, trial: int) -> int:
+    """Return the seed of a sweep's trial."""
+    return int(np.random.SeedSequence([seed, trial]).generate_state(1, np.uint64)[0]) >> 24
 
 
 def fly_trials(case: Case, numbers: Sequence[int]) -> list[Trial]:
     """Fly the trials with these numbers, and return their records."""
     seeds = [trial_seed(case.scenario, number) for number in numbers]
+    specs = [TrialSpec(seed, case.scenario.world.redraws) for seed in seeds]
+    flown = fly_many(case.scenario, case.show, case.engine, specs)
     return [
-        trial_record(case, number, seed, fly_trial(case.scenario, case.show, case.engine, seed))
-        for number, seed in zip(numbers, seeds, strict=True)
+        trial_record(case, number, seed, trial.findings)
+        for number, seed, trial in zip(numbers, seeds, flown, strict=True)
     ]
 
 

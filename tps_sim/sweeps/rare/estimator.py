@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from tps_sim.sweeps.rare.bounds import SplittingRun, missed_mode_allowance, sampling_bound
 from tps_sim.sweeps.rare.simulator import FlightSimulator
 from tps_sim.sweeps.rare.splitting import Level, split
-from tps_sim.sweeps.results import Steered, Tail, Trial
+from tps_sim.sweeps.results import Steered, Tail
 from tps_sim.sweeps.statistics import worst_first
 
 MAX_SCALE = 4.0
@@ -18,7 +17,6 @@ BISECTIONS = 5  # of the pilot's search for the first scale
 PILOT_SHARE = 0.04  # of the scaled trials' number, flown for each bisection
 MIN_FAILING = 0.2  # the share of the trials that should fail at the first scale
 CONFIRMED_SHARE = 0.05  # of the scaled trials' number: particles flown with the whole flock
-WIDENING = 3.0  # standard deviations of the wander, for each unit of noise scale
 # Trial numbers, so that the pilot, the scaled and the plain trials are independent of each other.
 FIRST_PILOT_TRIAL, FIRST_SCALED_TRIAL = 2**32, 2**33
 
@@ -69,29 +67,6 @@ class Estimate(NamedTuple):
             )
             for kind in list(counts[-1] | counts[0]) or ["any"]
         ]
-
-
-def widening_for(plain: Sequence[Trial], r_col: float, by_tracking: bool = False) -> float:
-    """Return the metres to add to R_col for each unit of noise scale above 1.
-
-    Where drones wander as far as R_col is wide, more noise makes them miss each other, and
-    collisions would stay rare at every scale. Widening R_col keeps them common, and vanishes at
-    scale 1. Where drones wander much less, it is negligible.
-
-    The wander is the spread of the trials' least separation. With `by_tracking` it is at least that
-    of their greatest tracking error, which also shows what moves no closest pair: a lone drone or a
-    whole flock that drifts toward an obstacle, and a few drones that a fault misleads.
-    """
-    spread = _deviation(trial.min_separation for trial in plain)
-    if by_tracking:
-        spread = max(spread, _deviation(trial.max_tracking_error for trial in plain))
-    return round(WIDENING * spread * min(spread / r_col, 1.0), 3)
-
-
-def _deviation(values: Iterable[float | None]) -> float:
-    """Return the standard deviation of the values that are known, or 0 if none is."""
-    known = [value for value in values if value is not None]
-    return float(np.std(known)) if known else 0.0
 
 
 def estimate_by_splitting(

@@ -6,18 +6,16 @@ is followed with the fewest drones that reproduce it, at a small share of the wh
 
 import math
 from collections.abc import Sequence
-from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
 
-from tps_sim.envs.noise import DroneSubset, Redraws
-from tps_sim.flight.loop import create_flight, flight_findings, fly_to_end
-from tps_sim.flight.setup import set_up
-from tps_sim.model.criteria import Criteria
+from tps_sim.envs.draws import Redraws, TrialSpec
+from tps_sim.flight.trial import fly_many
 from tps_sim.model.findings import Findings
 from tps_sim.sweeps.rare.failures import Drones, Failure, failures_of, onset
 from tps_sim.sweeps.rare.splitting import Chain, Particle
+from tps_sim.sweeps.rare.widening import Widening
 from tps_sim.sweeps.results import Steered
 from tps_sim.sweeps.trials import Case, trial_record, trial_seed
 
@@ -32,48 +30,30 @@ Outcome = tuple[str, float] | None  # the kind and time of a failure, if there i
 
 
 class ScaledCase(NamedTuple):
-    """A row with its random disturbances times `scale`, and R_col larger by `widening` metres."""
+    """A row with its random disturbances times `scale`, and its targets wider."""
 
     case: Case
     scale: float = 1.0
-    widening: float = 0.0
+    widening: Widening = Widening()
 
     def fly(
-        self,
-        trial: int,
-        redraws: Redraws = (),
-        flown: Drones | None = None,
-        until: float = math.inf,
-    ) -> tuple[Findings, dict[Drones, Failure]]:
-        """Fly a trial, and return what the monitor found and the failures in that.
-
-        Args:
-            flown: The drones to fly, if not all.
-            until: The time at which to cut the flight off, if that is before its plan ends.
-        """
+        self, specs: Sequence[TrialSpec], cutoffs: Sequence[float] | None = None
+    ) -> list[tuple[Findings, dict[Drones, Failure]]]:
+        """Fly trials as `fly_many` does; return what each monitor found, and the failures in it."""
         _, scenario, show, engine = self.case
-        noise = {"redraws": redraws, "noise_scale": self.scale * scenario.world.noise_scale}
+        noise = {"noise_scale": self.scale * scenario.world.noise_scale}
         scaled = scenario.model_copy(update={"world": scenario.world.model_copy(update=noise)})
-        subset = DroneSubset(np.array(flown), len(scenario.starts)) if flown else None
-        setup = set_up(scaled, show, trial_seed(scenario, trial), subset, self._criteria())
-        with closing(create_flight(setup, engine)) as flight:
-            if finished := until >= setup.due:
-                fly_to_end(setup, flight)
-            else:
-                for _ in flight.until(setup.steps_until(until - setup.due)):
-                    pass
-        found = flight_findings(setup, show)
-        return found, failures_of(found, flown, finished)
+        assert show.criteria
+        criteria = self.widening.applied_to(show.criteria) if any(self.widening) else None
+        flown = fly_many(scaled, show, engine, specs, cutoffs, criteria)
+        return [
+            (found, failures_of(found, spec.drones, finished))
+            for spec, (found, finished) in zip(specs, flown, strict=True)
+        ]
 
-    def _criteria(self) -> Criteria | None:
-        """Return the criteria with the wider R_col, or None if they are the row's own."""
-        criteria = self.case.show.criteria
-        if not (criteria and self.widening):
-            return None
-        tolerance = {"tolerance": criteria.airspace_tolerance}  # which would grow with R_col
-        airspace = criteria.airspace and criteria.airspace.model_copy(update=tolerance)
-        wider = {"r_col": criteria.r_col + self.widening, "airspace": airspace}
-        return criteria.model_copy(update=wider)
+    def spec(self, trial: int, redraws: Redraws = (), flown: Drones | None = None) -> TrialSpec:
+        """Return what sets the trial with this number apart, with only `flown` if that is given."""
+        return TrialSpec(trial_seed(self.case.scenario, trial), redraws, flown)
 
 
 class Root(NamedTuple):
@@ -93,41 +73,38 @@ class ScaledTrial(NamedTuple):
 
 def fly_scaled_trials(scaled: ScaledCase, trials: Sequence[int]) -> list[ScaledTrial]:
     """Fly independent trials of the whole flock."""
-    flights = (scaled.fly(trial) for trial in trials)
+    flights = scaled.fly([scaled.spec(trial) for trial in trials])
     return [ScaledTrial([*failures.values()], found.min_separation) for found, failures in flights]
 
 
 def find_roots(scaled: ScaledCase, batch: Sequence[tuple[int, Failure]]) -> list[Root]:
     """Return, for each trial and a failure of it, the smallest subset that reproduces it."""
-    return [
-        Root(trial, each.drones, _smallest_subset(scaled, trial, each)) for trial, each in batch
-    ]
-
-
-def _smallest_subset(scaled: ScaledCase, trial: int, failure: Failure) -> Drones | None:
-    """Return the failure's drones with as many neighbours as it needs, or None for all drones."""
     case, count = scaled.case, len(scaled.case.scenario.starts)
-    # Four drones are one row of lanes, and a controller in Python may need all of its drones.
-    if count <= SUBSET_SIZES[0] or not case.fused or not failure.drones:
-        return None
     assert case.show.criteria
-    for size in (len(failure.drones), *SUBSET_SIZES):
-        if size >= count:
-            break
-        flown = _with_neighbours(case, failure, size)
-        again = scaled.fly(trial, flown=flown)[1].get(failure.drones)
-        if (
-            again
-            and abs(again.time - failure.time) <= TIME_TOLERANCE
-            and abs(again.size - failure.size) <= SIZE_TOLERANCE * case.show.criteria.r_col
-        ):
-            return flown
-    return None
+    roots = [Root(trial, failure.drones, None) for trial, failure in batch]
+    # A few drones cost little more than two, and a controller in Python may need all of its own.
+    if count <= SUBSET_SIZES[0] or not case.fused:
+        return roots
+    for size in (0, *(size for size in SUBSET_SIZES if size < count)):
+        tried = {
+            k: scaled.spec(trial, flown=_with_neighbours(case, failure, size))
+            for k, (trial, failure) in enumerate(batch)
+            if failure.drones and not roots[k].flown
+        }
+        for k, (_, failures) in zip(tried, scaled.fly([*tried.values()]), strict=True):
+            failure = batch[k][1]
+            if (
+                (again := failures.get(failure.drones))
+                and abs(again.time - failure.time) <= TIME_TOLERANCE
+                and abs(again.size - failure.size) <= SIZE_TOLERANCE * case.show.criteria.r_col
+            ):
+                roots[k] = roots[k]._replace(flown=tried[k].drones)
+    return roots
 
 
 def _with_neighbours(case: Case, failure: Failure, size: int) -> Drones:
-    """Return `size` drones: the failure's own, and those planned nearest to them before it."""
-    if size == len(failure.drones):
+    """Return the failure's drones, made up to `size` with those planned nearest before it."""
+    if size <= len(failure.drones):
         return failure.drones
     times = np.linspace(failure.time - WAKE_MEMORY, failure.time, 25)
     positions = np.array([case.show.trajectories.at(t)[0] for t in times])
@@ -139,31 +116,30 @@ def _with_neighbours(case: Case, failure: Failure, size: int) -> Drones:
 
 def refly(scaled: ScaledCase, batch: Sequence[tuple[Root, Redraws]]) -> list[Outcome]:
     """Fly each particle to its end, and return how its root's drones fail."""
-    return [_outcome(scaled, root, redraws, math.inf) for root, redraws in batch]
+    return _outcomes(scaled, batch)
 
 
 def run_chains(scaled: ScaledCase, batch: Sequence[tuple[Root, Chain]]) -> list[list[Outcome]]:
-    """Run Markov chains, and return the outcome of each proposal: None if it was rejected."""
-    return [_run_chain(scaled, root, chain) for root, chain in batch]
+    """Run Markov chains of one length, and return each proposal's outcome: None if it is rejected.
 
-
-def _run_chain(scaled: ScaledCase, root: Root, chain: Chain) -> list[Outcome]:
-    """Accept each proposal with which the root's drones still fail, at about the same time.
-
-    The proposals are reversible for the distribution of the random numbers, and the limit on the
-    time is symmetric. So the chain keeps the distribution of those numbers given a failure.
+    A proposal is accepted if the root's drones still fail, at about the same time. The proposals
+    are reversible for the distribution of the random numbers, and the limit on the time is
+    symmetric. So a chain keeps the distribution of those numbers given a failure.
     """
-    shift = _max_onset_shift(scaled.case)
-    redraws, began = chain.start.redraws, onset(chain.start.kind, chain.start.time)
-    outcomes: list[Outcome] = []
-    for proposal in chain.proposals:
-        outcome = _outcome(scaled, root, (*redraws, proposal), began + shift)
-        if outcome and onset(*outcome) <= began + shift and began <= onset(*outcome) + shift:
-            redraws, began = (*redraws, proposal), onset(*outcome)
-            outcomes.append(outcome)
-        else:
-            outcomes.append(None)
-    return outcomes
+    shift, roots = _max_onset_shift(scaled.case), [root for root, _ in batch]
+    redraws = [chain.start.redraws for _, chain in batch]
+    began = [onset(chain.start.kind, chain.start.time) for _, chain in batch]
+    results: list[list[Outcome]] = [[] for _ in batch]
+    for proposals in zip(*(chain.proposals for _, chain in batch), strict=True):
+        tried = [(*old, new) for old, new in zip(redraws, proposals, strict=True)]
+        cutoffs = [time + shift for time in began]
+        for k, outcome in enumerate(_outcomes(scaled, [*zip(roots, tried, strict=True)], cutoffs)):
+            if outcome and onset(*outcome) <= cutoffs[k] and began[k] <= onset(*outcome) + shift:
+                redraws[k], began[k] = tried[k], onset(*outcome)
+                results[k].append(outcome)
+            else:
+                results[k].append(None)
+    return results
 
 
 def _max_onset_shift(case: Case) -> float:
@@ -172,19 +148,24 @@ def _max_onset_shift(case: Case) -> float:
     return MAX_ONSET_SHIFT if flown.end - flown.begin > MIN_CUT_DURATION else math.inf
 
 
-def _outcome(scaled: ScaledCase, root: Root, redraws: Redraws, until: float) -> Outcome:
-    """Return the kind and time of the failure of the root's drones, or None if they do not fail."""
-    failure = scaled.fly(root.trial, redraws, root.flown, until)[1].get(root.drones)
-    return (failure.kind, failure.time) if failure else None
+def _outcomes(
+    scaled: ScaledCase,
+    batch: Sequence[tuple[Root, Redraws]],
+    cutoffs: Sequence[float] | None = None,
+) -> list[Outcome]:
+    """Return the kind and time of the failure of each root's drones, or None if there is none."""
+    specs = [scaled.spec(root.trial, redraws, root.flown) for root, redraws in batch]
+    flights = zip(batch, scaled.fly(specs, cutoffs), strict=True)
+    found = (failures.get(root.drones) for (root, _), (_, failures) in flights)
+    return [failure and (failure.kind, failure.time) for failure in found]
 
 
 def fly_whole_flock(
     scaled: ScaledCase, batch: Sequence[tuple[Root, Particle]]
 ) -> list[tuple[Steered, int]]:
     """Fly each particle as `run` would, and return its record and its number of failures."""
-    case, records = scaled.case, []
-    for root, particle in batch:
-        found, failures = scaled.fly(root.trial, particle.redraws)
-        trial = trial_record(case, root.trial, trial_seed(case.scenario, root.trial), found)
-        records.append((Steered(**dict(trial), redraws=particle.redraws), len(failures)))
+    specs, records = [scaled.spec(root.trial, each.redraws) for root, each in batch], []
+    for (root, _), spec, (found, failures) in zip(batch, specs, scaled.fly(specs), strict=True):
+        trial = trial_record(scaled.case, root.trial, spec.seed, found)
+        records.append((Steered(**dict(trial), redraws=spec.redraws), len(failures)))
     return records

@@ -10,9 +10,10 @@ from tps_sim.common.arrays import Progress
 from tps_sim.sweeps.exact import SLOW_SWEEP_SECONDS, duration_text
 from tps_sim.sweeps.journal import Journal
 from tps_sim.sweeps.rare.bounds import missed_mode_allowance, sampling_bound
-from tps_sim.sweeps.rare.estimator import Estimate, estimate_by_splitting, widening_for
+from tps_sim.sweeps.rare.estimator import Estimate, estimate_by_splitting
 from tps_sim.sweeps.rare.simulator import FlightSimulator
 from tps_sim.sweeps.rare.tasks import JournalledTasks
+from tps_sim.sweeps.rare.widening import widening_for
 from tps_sim.sweeps.results import Row, Splitting, SplittingLevel, Trial
 from tps_sim.sweeps.statistics import summarise_trials
 from tps_sim.sweeps.study import Study
@@ -82,8 +83,8 @@ def _row(case: Case, tasks: JournalledTasks, plain: list[Trial], usual: int, ris
         return row.model_copy(update={"doubts": [doubt]})
     assert case.show.criteria
     r_col, trials = case.show.criteria.r_col, max(row.trials, usual)
-    by_tracking = bool(case.show.criteria.obstacles or case.scenario.faults)
-    simulator = FlightSimulator(case, tasks, widening_for(plain, r_col, by_tracking))
+    widening = widening_for(plain, case.show.criteria, bool(case.scenario.faults))
+    simulator = FlightSimulator(case, tasks, widening)
     population, floor = POPULATION * trials // usual, min(risk, 1e-6) / 100
     estimate = estimate_by_splitting(simulator, SCALED_PER_PLAIN * trials, population, floor)
     bound = estimate.upper_bound()
@@ -124,7 +125,7 @@ def _splitting_record(
     return Splitting(
         trials=run.trials,
         flights=simulator.flights,
-        widening=simulator.widening,
+        widening=simulator.widening.r_col,
         levels=[
             SplittingLevel(
                 noise_scale=level.scale,

@@ -8,9 +8,11 @@ from tps_sim.sweeps.rare.failures import Failure
 from tps_sim.sweeps.rare.flights import Root, ScaledCase, ScaledTrial
 from tps_sim.sweeps.rare.splitting import Chain, Particle
 from tps_sim.sweeps.rare.tasks import JournalledTasks
+from tps_sim.sweeps.rare.widening import Widening
 from tps_sim.sweeps.results import Steered
 from tps_sim.sweeps.trials import BATCH_STEPS, Case
 
+MAX_TASK_ITEMS = 48  # enough to fill the SIMD lanes, and few enough to give several workers a task
 SET_UP_STEPS = 3_000  # drone-steps that take as long as setting a flight up
 
 R = TypeVar("R")
@@ -20,12 +22,12 @@ class FlightSimulator:
     """The `Simulator` that splitting uses for one row.
 
     Attributes:
-        widening: Metres that are added to R_col for each unit of noise scale above 1.
+        widening: What is added to the targets for each unit of noise scale above 1.
         roots: The failures that are followed, by a particle's `root`.
         flights: How many have been asked for.
     """
 
-    def __init__(self, case: Case, tasks: JournalledTasks, widening: float) -> None:
+    def __init__(self, case: Case, tasks: JournalledTasks, widening: Widening) -> None:
         self.case, self._tasks, self.widening = case, tasks, widening
         self.roots: list[Root] = []
         self.flights = 0
@@ -50,9 +52,12 @@ class FlightSimulator:
 
     def run_chains(self, chains: Sequence[Chain], scale: float) -> list[list[Particle]]:
         """Return each chain's state after each proposal. One is accepted if the flight fails."""
-        items = [(self.roots[chain.start.root], chain) for chain in chains]
+        # A task flies its chains' proposals together, so they should be cut off at about one time.
+        order = sorted(range(len(chains)), key=lambda k: chains[k].start.time)
+        items = [(self.roots[chains[k].start.root], chains[k]) for k in order]
         steps = self._mean_steps([chain.start for chain in chains])
-        results = self._run(flights.run_chains, scale, items, steps, len(chains[0].proposals))
+        flown = self._run(flights.run_chains, scale, items, steps, len(chains[0].proposals))
+        results = [outcomes for _, outcomes in sorted(zip(order, flown, strict=True))]
         paths = []
         for (state, proposals), outcomes in zip(chains, results, strict=True):
             path = []
@@ -88,7 +93,7 @@ class FlightSimulator:
     ) -> list[R]:
         """Return `function`'s result for each item, whose flights each cost about `steps`."""
         self.flights += flights_each * len(items)
-        size = max(1, int(BATCH_STEPS / (flights_each * steps))) if self.case.fused else 1
+        size = max(1, min(int(BATCH_STEPS / steps), MAX_TASK_ITEMS)) if self.case.fused else 1
         batches = [list(items[begin : begin + size]) for begin in range(0, len(items), size)]
-        scaled = ScaledCase(self.case, scale, self.widening * (scale - 1))
+        scaled = ScaledCase(self.case, scale, self.widening.times(scale - 1))
         return self._tasks.run(function, scaled, repr((self.case.key, *scaled[1:])), batches)

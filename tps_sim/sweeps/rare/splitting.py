@@ -18,7 +18,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.special import ndtri
 
-from tps_sim.envs.noise import Redraws
+from tps_sim.envs.draws import Redraws
 
 SURVIVAL = 0.25  # the ratio of two levels' rates that a step in scale aims for
 MIN_SURVIVAL = 0.08  # with fewer survivors, a third of the step is tried,
