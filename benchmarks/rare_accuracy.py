@@ -13,8 +13,6 @@ import argparse
 import json
 import math
 from collections.abc import Callable
-from contextlib import closing
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -25,19 +23,19 @@ from common import report
 from scipy.stats import chi2, norm
 
 import tps_sim
-from tps_sim.envs.noise import BUILD, Draws
+from tps_sim.envs.draws import BUILD, Draws, TrialSpec
 from tps_sim.flight.judging import with_merged_criteria
-from tps_sim.flight.loop import create_flight, fly_to_end
-from tps_sim.flight.setup import set_up, with_engine_defaults
-from tps_sim.flight.trial import fly_trial
+from tps_sim.flight.setup import with_engine_defaults
+from tps_sim.flight.trial import fly_many, fly_trial
 from tps_sim.model.show import Show
-from tps_sim.model.trajectories import Trajectories
 from tps_sim.scenarios.schema import Scenario
 from tps_sim.sweeps import summary
+from tps_sim.sweeps.rare.failures import failures_of
+from tps_sim.sweeps.trials import Case
+from tps_sim.sweeps.workers import worker_pool
 
 FOLDER = Path("runs", "rare-accuracy")
-COPIES, BLOCK = 250, 50_000  # plain trials: in one flight, and in one stored block
-COPY_SPACING = 500.0  # m, 50 correlation lengths of the gusts
+TASK, BLOCK = 2_500, 50_000  # plain trials: for one worker at a time, and in one stored block
 
 # With these, a flight of paper-30-gusty is the same as at 9e2eb02.
 RELEASED_PHYSICS = {
@@ -46,7 +44,7 @@ RELEASED_PHYSICS = {
     "world.velocity_drift.level": 0,
     "world.velocity_drift.vertical": 0,
 }
-ROW_DRONES, ROW_SECONDS = (4, 10), 2.5  # the pair that fails at take-off, and by when
+ROW_SECONDS = 2.5  # its failures come at take-off, before this time
 
 NO_DRIFT = {"level": 0, "vertical": 0}
 SPREADS = {"mass_spread": 0.05, "thrust_spread": 0.05}
@@ -143,42 +141,21 @@ def rare_row(name: str, seed: int, jobs: int | None) -> dict[str, Any]:
     return result.summary.rows[0].model_dump(mode="json")
 
 
-def side_by_side(flown: Trajectories, drones: list[int]) -> Trajectories:
-    """Return `COPIES` copies of some drones' trajectories, too far apart to share anything."""
-    pieces = [range(*flown.first_piece[k : k + 2]) for k in drones]
-    rows = np.concatenate(pieces)
-    coefficients = np.tile(flown.coefficients[rows], (COPIES, 1, 1))
-    places = COPY_SPACING * np.column_stack(np.divmod(np.arange(COPIES), 16))
-    coefficients[:, 0, :2] += places.repeat(len(rows), axis=0)
-    first_piece = np.cumsum([0] + [len(each) for each in pieces] * COPIES)
-    names = tuple(f"d{k}" for k in range(COPIES * len(drones)))
-    return Trajectories(names, first_piece, np.tile(flown.begins[rows], COPIES), coefficients)
+def count_failures(case: Case, job: tuple[range, float]) -> int:
+    """Return how many plain trials, with these seeds, fail before a time."""
+    seeds, cutoff = job
+    specs = [TrialSpec(seed) for seed in seeds]
+    flown = fly_many(case.scenario, case.show, "fast", specs, [cutoff] * len(specs))
+    return sum(bool(failures_of(found, None, finished)) for found, finished in flown)
 
 
-def plain_failures(name: str, block: int) -> int:
-    """Return how many of a block of plain trials fail. Many are flown at once, as that is quicker.
-
-    They owe nothing to the rare method but, for the row, which pair to fly and for how long.
-    """
-    scenario, show = planned(name)
-    drones = list(ROW_DRONES if name == "row" else range(len(scenario.starts)))
-    show = replace(show, trajectories=side_by_side(show.trajectories, drones))
-    ends = {"starts": show.trajectories.starts, "targets": show.trajectories.targets}
-    scenario = scenario.model_copy(update=ends)
-    failures = 0
-    for k in range(BLOCK // COPIES):
-        setup = set_up(scenario, show, seed=BLOCK * block + k)
-        with closing(create_flight(setup, "fast")) as flight:
-            if name == "row":
-                list(flight.until(round(ROW_SECONDS * setup.rate) - setup.first_step))
-            else:
-                fly_to_end(setup, flight)
-        found = setup.monitor.findings()
-        failed = [each.pair[0] for each in found.violations]
-        failed += [each.drones[0] for each in found.breaches]
-        failed += [each.drone for each in found.lost if name != "row" or each.cause != "stranded"]
-        failures += len({drone // len(drones) for drone in failed})
-    return failures
+def plain_failures(name: str, block: int, jobs: int | None) -> int:
+    """Return how many of a block of plain trials fail. Those of the row are cut off early."""
+    case = Case((None, 0.0), *planned(name), "fast")
+    cutoff, first = ROW_SECONDS if name == "row" else math.inf, BLOCK * block
+    tasks = [(case, (range(k, k + TASK), cutoff)) for k in range(first, first + BLOCK, TASK)]
+    with worker_pool(jobs, None, threads=False) as workers:
+        return sum(count for _, count in workers.map(count_failures, tasks))
 
 
 def too_heavy_chance(name: str) -> float:
@@ -191,9 +168,9 @@ def too_heavy_chance(name: str) -> float:
 
     def lost(drone: int, mass: float, thrust: float) -> bool:
         def fixed(draws: Draws, stream: int, *shape: int) -> np.ndarray:
-            numbers = np.zeros((draws.count, *shape))
+            numbers = np.zeros((1, draws.count, *shape))
             if stream == BUILD:
-                numbers[drone] = mass, thrust
+                numbers[0, drone] = mass, thrust
             return numbers
 
         with patch.object(Draws, "fixed_in_flock", fixed):
@@ -214,14 +191,16 @@ def too_heavy_chance(name: str) -> float:
     return sum(np.dot(weights, [chance_given(k, mass) for mass in masses]) for k in drones)
 
 
-def truth_of(name: str, blocks: int) -> float:
+def truth_of(name: str, blocks: int, jobs: int | None) -> float:
     """Print how a case's true failure probability is known, and return it."""
     if name in ("saturation", "two-ways"):
         heavy = stored(f"{name}-quadrature", partial(too_heavy_chance, name))
         crossing = CROSSING_CHANCE if name == "two-ways" else 0.0
         print(f"Truth: {heavy:.2g} by quadrature, and {crossing:.2g} by the closed form")
         return heavy + crossing
-    counts = [stored(f"{name}-block-{k}", partial(plain_failures, name, k)) for k in range(blocks)]
+    counts = [
+        stored(f"{name}-block-{k}", partial(plain_failures, name, k, jobs)) for k in range(blocks)
+    ]
     failures, trials = sum(counts), blocks * BLOCK
     if not failures:
         print(f"Truth: not known, as none of {trials:,} plain trials failed")
@@ -240,7 +219,9 @@ def main() -> None:
     given = parser.parse_args()
     name, is_row = given.case, given.case == "row"
     repeats = (10 if is_row else 20) if given.repeats is None else given.repeats
-    truth = truth_of(name, (40 if is_row else 8) if given.blocks is None else given.blocks)
+    truth = truth_of(
+        name, (40 if is_row else 8) if given.blocks is None else given.blocks, given.jobs
+    )
     rows = [stored(f"{name}-{k}", partial(rare_row, name, k, given.jobs)) for k in range(repeats)]
     if not rows:
         return

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from tps_sim.common.arrays import Floats
 from tps_sim.envs.draws import BUILD, Draws
 from tps_sim.kernels.columns import zero_columns
@@ -74,7 +72,7 @@ class Bodies(NamedTuple):
         wrench: (n, 6), force and torque in the world frame, gravity aside.
         build: (n, 2), mass and thrust over their nominal values.
         ground: (n,), the z at which the drone would stand.
-        impulses: (n, 4, 3), room for the fast engine to work out what the ground does to each foot.
+        impulses: (n, 12), room to work out what the ground does to each foot, along each axis.
     """
 
     rotors: Floats
@@ -111,15 +109,15 @@ def make_bodies(
     Rotors begin at the speed last commanded. Spreads are normal, cut at three deviations.
     """
     n = len(state)
-    table = zero_columns(n, 16)
+    table = zero_columns(n, 28)
     rotors, thrust, aim = table[:, :4], table[:, 4], table[:, 5:8]
-    wrench, build = table[:, 8:14], table[:, 14:]
+    wrench, build = table[:, 8:14], table[:, 14:16]
     build[:] = aim[:, 2] = 1.0
     if world.mass_spread or world.thrust_spread:
         build += draws.fixed(BUILD, 2).clip(-3, 3) * [world.mass_spread, world.thrust_spread]
     rotors[:] = state[:, COMMAND:] * RPM
     thrust[:] = vehicle.kf * build[:, 1] * (rotors**2).sum(axis=1)
-    return Bodies(rotors, thrust, aim, wrench, build, ground, np.zeros((n, 4, 3)))
+    return Bodies(rotors, thrust, aim, wrench, build, ground, table[:, 16:])
 
 
 @kernel

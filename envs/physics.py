@@ -93,7 +93,7 @@ def restore_column_layout(flock: Flock) -> Flock:
     return flock._replace(
         state=state,
         ground=ground,
-        bodies=Bodies._make([*map(as_columns, flock.bodies[:-2]), ground, flock.bodies.impulses]),
+        bodies=Bodies._make(map(as_columns, flock.bodies))._replace(ground=ground),
         air=_in_columns(flock.air, "velocity", "filters", "work", "noise")._replace(shear=shear),
         wakes=_in_columns(flock.wakes, "push", "jets", "anchors", "work")._replace(shear=shear),
         unmodelled=_in_columns(flock.unmodelled, "value", "work", "noise"),

@@ -15,7 +15,7 @@ from tps_sim.envs.forces import (
     Bodies,
 )
 from tps_sim.kernels.jit import inlined, kernel
-from tps_sim.kernels.lanes import anywhere, is_below, rows_of, simd_rows, where
+from tps_sim.kernels.lanes import anywhere, is_below, simd_rows, where
 from tps_sim.kernels.vectors import (
     ZERO,
     Frame,
@@ -55,18 +55,17 @@ def integrate(
     """Advance drones `begin` to `end` one step under forces, torques, gravity and contact."""
     for i in simd_rows(begin, end):
         _accelerate(frame, bodies, state, i, dt)
-    for group in simd_rows(begin, end):
-        if anywhere(is_below(group, end) & _may_touch(frame, bodies, state, group, dt)):
-            for i in rows_of(group, end):
-                velocity, spin = load(state, i, VELOCITY), load(state, i, SPIN)
-                if _may_touch(frame, bodies, state, i, dt) and norm2(velocity) + norm2(spin) > 0.0:
-                    z = state[i, POSITION + 2] - bodies.ground[i]
-                    axes, impulses = body_axes(load4(state, i, QUATERNION)), bodies.impulses[i]
-                    velocity, spin = _resolve_ground_contact(
-                        frame, z, axes, velocity, spin, dt, impulses
-                    )
-                    store(state, i, VELOCITY, velocity)
-                    store(state, i, SPIN, spin)
+    for i in simd_rows(begin, end):
+        near = is_below(i, end) & _may_touch(frame, bodies, state, i, dt)
+        if anywhere(near):
+            velocity, spin = load(state, i, VELOCITY), load(state, i, SPIN)
+            moving = near & (norm2(velocity) + norm2(spin) > 0.0)
+            if anywhere(moving):
+                velocity, spin = _resolve_ground_contact(
+                    frame, bodies, state, i, moving, velocity, spin, dt
+                )
+                store(state, i, VELOCITY, velocity)
+                store(state, i, SPIN, spin)
     for i in simd_rows(begin, end):
         store(
             state, i, POSITION, add_scaled(load(state, i, POSITION), load(state, i, VELOCITY), dt)
@@ -96,9 +95,7 @@ def add_pad_contact_forces(
             compliance = dt / inertia[0], dt / inertia[1], dt / inertia[2]
             turning = to_world(axes, times(compliance, to_body(axes, torque)))
             spin = add(load(state, i, SPIN), turning)
-            moved, spun = _resolve_ground_contact(
-                frame, z, axes, velocity, spin, dt, bodies.impulses[i]
-            )
+            moved, spun = _resolve_ground_contact(frame, bodies, state, i, True, velocity, spin, dt)
             twist = to_world(axes, times(inertia, to_body(axes, sub(spun, spin))))
             store(bodies.wrench, i, 0, add_scaled(force, sub(moved, velocity), mass / dt))
             store(bodies.wrench, i, 3, add_scaled(torque, twist, 1.0 / dt))
@@ -166,44 +163,48 @@ def _foot_offset(span: float, axes: Frame, which: int) -> Vec:
 
 @kernel
 def _resolve_ground_contact(
-    frame: Airframe, z: float, axes: Frame, velocity: Vec, spin: Vec, dt: float, impulses: Floats
+    frame: Airframe,
+    bodies: Bodies,
+    state: Floats,
+    i: int,
+    active: bool,
+    velocity: Vec,
+    spin: Vec,
+    dt: float,
 ) -> tuple[Vec, Vec]:
-    """Return a drone's velocity and angular velocity after its feet's contact with the ground.
+    """Return drone i's velocity and angular velocity after its feet's contact with the ground.
 
-    It uses sequential impulses, per unit mass, with friction.
+    It uses sequential impulses, per unit mass, with friction. Lanes that are not `active` keep
+    their velocities.
     """
-    inertia = frame.inertia
+    inertia, impulses = frame.inertia, bodies.impulses
     compliance = frame.mass / inertia[0], frame.mass / inertia[1], frame.mass / inertia[2]
-    impulses.fill(0.0)
-    feet = (
-        _foot_offset(frame.span, axes, 0),
-        _foot_offset(frame.span, axes, 1),
-        _foot_offset(frame.span, axes, 2),
-        _foot_offset(frame.span, axes, 3),
-    )
+    z, axes = state[i, POSITION + 2] - bodies.ground[i], body_axes(load4(state, i, QUATERNION))
+    for column in range(12):
+        impulses[i, column] = 0.0
     for _ in range(CONTACT_ITERATIONS):
         largest = 0.0
-        for which, foot in enumerate(feet):
+        for which in range(4):
+            foot = _foot_offset(frame.span, axes, which)
             gap = z + STANDING_HEIGHT * frame.span + foot[2]
-            for row in range(3):
-                if row and impulses[which, 0] == impulses[which, row] == 0.0:
+            for axis in range(3):
+                pressed, given = impulses[i, 3 * which], impulses[i, 3 * which + axis]
+                arm = cross(foot, AXES[axis])
+                wanted = 0.0 if axis else -gap / dt * where(gap > 0.0, 1.0, CONTACT_ERP)
+                missing = wanted - dot(velocity, AXES[axis]) - dot(spin, arm)
+                need = pressed + abs(given) if axis else max(pressed, missing)
+                acts = active & (need > 0.0)
+                if not anywhere(acts):
                     continue
-                arm = cross(foot, AXES[row])
-                wanted = 0.0 if row else -gap / dt * (1.0 if gap > 0.0 else CONTACT_ERP)
-                missing = wanted - dot(velocity, AXES[row]) - dot(spin, arm)
-                if not row and missing <= 0.0 and impulses[which, 0] == 0.0:
-                    continue  # this foot stays clear of the ground
                 twist = to_world(axes, times(compliance, to_body(axes, arm)))
-                change = missing / (1 + dot(arm, twist))
-                grip = FRICTION * impulses[which, 0]
-                low, high = (-grip, grip) if row else (0.0, math.inf)
-                change = clamp(impulses[which, row] + change, low, high) - impulses[which, row]
-                impulses[which, row] += change
-                velocity, spin = (
-                    add_scaled(velocity, AXES[row], change),
-                    add_scaled(spin, twist, change),
-                )
+                total, grip = given + missing / (1 + dot(arm, twist)), FRICTION * pressed
+                total = clamp(total, -grip, grip) if axis else where(total < 0.0, 0.0, total)
+                change = where(acts, total - given, 0.0)
+                impulses[i, 3 * which + axis] = given + change
+                velocity = where_vec(acts, add_scaled(velocity, AXES[axis], change), velocity)
+                spin = where_vec(acts, add_scaled(spin, twist, change), spin)
                 largest = max(largest, abs(change))
-        if largest < 1e-6:
+        active = active & (largest >= 1e-6)
+        if not anywhere(active):
             break
     return velocity, spin

@@ -133,10 +133,18 @@ def test_a_limit_other_than_separation_is_counted():
 
 def test_a_bound_that_is_too_wide_says_how_many_trials_it_would_take():
     (row,) = rare(CROSSING, [factor_for(1e-3)]).rows
-    summary = rare(CROSSING, [factor_for(1e-3)], risk=1.5 * row.failure_estimate)
+    summary = rare(CROSSING, [factor_for(1e-3)], risk=1.5 * row.failure_estimate, trials=60)
     trials = summary.rows[0].splitting.trials_to_decide
     assert (summary.risk_met, trials > row.trials) == (False, True)
     assert f"--trials {trials}" in summary.conclusion
+
+
+def test_a_row_that_is_too_close_to_call_is_run_again_with_more_flights():
+    (row,) = rare(CROSSING, [factor_for(1e-4)], risk=1e-6).rows
+    risk = 0.9 * row.failure_upper_bound
+    (again,) = rare(CROSSING, [factor_for(1e-4)], risk=risk).rows
+    assert again.splitting.trials == 2 * row.splitting.trials
+    assert 1e-4 < again.failure_upper_bound < risk
 
 
 @pytest.mark.parametrize(

@@ -26,6 +26,7 @@ SCALED_PER_PLAIN = 5  # trials at the raised noise scale
 POPULATION = 800  # particles a level; more than the usual plain trials raise it in proportion
 COUNTABLE = 15  # plain failures, whose count is as good as splitting
 FLIGHTS_PER_PARTICLE = 25  # about, over all levels; only for the warning of a slow sweep
+MAX_SECOND_EFFORT = 4  # times the sample sizes, with which a row that is too close to call is rerun
 CONTRADICTION = 0.01  # the bound is rejected if the plain failures would be this unlikely under it
 
 
@@ -44,7 +45,12 @@ def rare_rows(
         plain = tasks.run(fly_trials, case, repr(case.key), case.batches(range(count)))
         if not (case.fused or rows):
             _warn_if_slow((time.perf_counter() - began) / count * len(cases))
-        rows.append((_row(case, tasks, plain, usual, study.risk), plain))
+        row = _row(case, tasks, plain, count, usual, study.risk)
+        needed = row.splitting.trials_to_decide if row.splitting else None
+        affordable = case.fused and usual > MIN_TRIALS and not study.trials
+        if needed and affordable and needed <= MAX_SECOND_EFFORT * usual:
+            row = _row(case, tasks, plain, needed, usual, study.risk)
+        rows.append((row, plain))
         progress((k + 1) * count, len(cases) * count)
     return rows
 
@@ -73,8 +79,13 @@ def _warn_if_slow(seconds_a_flight: float) -> None:
         )
 
 
-def _row(case: Case, tasks: JournalledTasks, plain: list[Trial], usual: int, risk: float) -> Row:
-    """Return the row of the plain trials, with the figures of splitting if they seldom failed."""
+def _row(
+    case: Case, tasks: JournalledTasks, plain: list[Trial], trials: int, usual: int, risk: float
+) -> Row:
+    """Return the row of the plain trials, with the figures of splitting if they seldom failed.
+
+    Its sample sizes are those that go with `trials` plain trials, or with the `usual` number.
+    """
     row = summarise_trials(plain, risk)
     row = row.model_copy(update={"failure_estimate": row.failures / row.trials})
     if row.failures >= COUNTABLE:
@@ -82,7 +93,7 @@ def _row(case: Case, tasks: JournalledTasks, plain: list[Trial], usual: int, ris
     if doubt := _reason_not_to_split(case, row):
         return row.model_copy(update={"doubts": [doubt]})
     assert case.show.criteria
-    r_col, trials = case.show.criteria.r_col, max(row.trials, usual)
+    r_col, trials = case.show.criteria.r_col, max(trials, usual)
     widening = widening_for(plain, case.show.criteria, bool(case.scenario.faults))
     simulator = FlightSimulator(case, tasks, widening)
     population, floor = POPULATION * trials // usual, min(risk, 1e-6) / 100
