@@ -168,7 +168,7 @@ def _assign_keys(air: WindState, state: Floats, ground: Floats, begin: int, end:
             cells = state[row, POSITION + axis] * per_metre / _cell_size(key, axis)
             own = mix(own, math.floor(cells + uniform(key, 6 + axis)))
         # Cells of two grids may have the same index.
-        table[row, KEY] = where(finer > 1.0, mix(own, math.floor(finer)), own)  # type: ignore[arg-type]
+        table[row, KEY] = where(finer > 1.0, mix(own, math.floor(finer)), own)
 
 
 @inlined

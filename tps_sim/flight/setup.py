@@ -165,7 +165,7 @@ def set_up_trials(
             pairwise(draws.first_row), first_steps, dues.tolist(), strict=True
         )
     ]
-    onboard = shared.onboard and shared.onboard.start(draws, lateness, targets)
+    onboard = shared.onboard.start(draws, lateness, targets) if shared.onboard else None
     saturation = make_saturation_table(draws.count)
     return Setup(
         scenario, shared, draws, rate, initial, guidance, monitors, trials, saturation, onboard

@@ -51,16 +51,18 @@ def exact_rows(
 
 
 def _fly_and_time(case: Case, numbers: list[int]) -> tuple[list[Trial], float]:
-    """Fly up to three trials in this process; return them and the best seconds per drone-step."""
+    """Fly a trial and up to two batches here; return them and the best seconds per drone-step."""
     trials: list[Trial] = []
     seconds: list[float] = []
-    for number in numbers[:3]:
+    paces: list[float] = []
+    for batch in (numbers[:1], *case.batches(numbers[1:])[:2]):
         began = time.perf_counter() - compile_seconds()
-        trials += fly_trials(case, [number])
+        trials += fly_trials(case, batch)
         seconds.append(time.perf_counter() - compile_seconds() - began)
+        paces.append(seconds[-1] / len(batch))
         if len(seconds) > 1 and sum(seconds) > TIMING_SECONDS:  # the first also loads what it needs
             break
-    return trials, min(seconds) / case.steps
+    return trials, min(paces) / case.steps
 
 
 def _warn_if_slow(seconds: float, trials: int) -> None:

@@ -5,7 +5,7 @@ rare at every scale. The widening vanishes at scale 1, so it changes no failure 
 """
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,9 +33,9 @@ class Widening(NamedTuple):
     near_ground: float = 0.0
     keep_out: float = 0.0
 
-    def times(self, factor: float) -> Self:
+    def times(self, factor: float) -> "Widening":
         """Return each of the three multiplied by `factor`."""
-        return self._make(factor * metres for metres in self)
+        return Widening(*(factor * metres for metres in self))
 
     def applied_to(self, criteria: Criteria) -> Criteria:
         """Return the criteria with wider targets. An obstacle's clearance follows R_col."""
@@ -47,7 +47,7 @@ class Widening(NamedTuple):
             and near.model_copy(update={"r_col": near.r_col + self.near_ground}),
             "airspace": criteria.airspace and criteria.airspace.model_copy(update=tolerance),
         }
-        fields = dict(criteria) | wider
+        fields: dict[str, Any] = dict(criteria) | wider
         return _WidenedCriteria.model_construct(**fields, keep_out_margin=self.keep_out)
 
 
