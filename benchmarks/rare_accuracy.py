@@ -46,7 +46,6 @@ RELEASED_PHYSICS = {
 }
 ROW_SECONDS = 2.5  # its failures come at take-off, before this time
 
-NO_DRIFT = {"level": 0, "vertical": 0}
 SPREADS = {"mass_spread": 0.05, "thrust_spread": 0.05}
 CROSSING_CHANCE, SPEED, JITTER, R_COL = 2e-5, 1.0, 0.1, 0.3
 CASES: dict[str, dict[str, Any]] = {
@@ -76,34 +75,30 @@ CASES: dict[str, dict[str, Any]] = {
         "controller": "pid",
         "world": SPREADS | {"start_jitter": JITTER, "downwash": False},
     },
-    # The last two were chosen after the method was fixed. Gusts make a drone crash as it lands.
+    # The last two were chosen after the method was fixed, and set near 5e-5 by plain trials alone.
+    # At the end of a fast descent in gusts, a drone hits the ground too hard or tips over.
     "landing": {
-        "starts": [[0, 0, 0.6]],
-        "targets": [[0, 0, 0]],
-        "limits": {"v_max": 1, "a_max": 1.5},
-        **{"vehicle": "x500", "controller": "px4", "simulation": {"arrival_tolerance": 5}},
-        "world": {
-            "wind": {"speed": 5, "turbulence": "light", "profile": "uniform"},
-            "unmodelled_force": {"acceleration": 0.6},
-            **{"positioning": "rtk", "velocity_drift": NO_DRIFT, "noise_scale": 1.22},
-        },
+        "starts": [[0, 0, 12]],
+        "targets": [[3, 0, 0]],
+        "limits": {"v_max": 3, "a_max": 2},
+        "vehicle": "show-drone",
+        "controller": "ardupilot",
+        "simulation": {"arrival_tolerance": 5},
+        "world": {"wind": {"speed": 4.8, "turbulence": "natural"}, "positioning": "rtk"},
     },
-    # Two drones drift together during the firmware's own take-off and landing, kept short.
+    # A row of drones moves along itself, and one lags the show so far that the next catches up.
     "skybrush": {
-        "starts": [[0, 0, 0], [0, 1.75, 0]],
-        "targets": [[0, 0, 1.2], [0, 1.75, 1.2]],
-        "limits": {"v_max": 2, "a_max": 1},
-        "safety": {"r_col": 1, "safety_factor": 1.2},
-        "vehicle": "x500",
-        "controller": {
-            "name": "skybrush",
-            "parameters": {"SHOW_TAKEOFF_ALT": 1, "LAND_SPEED": 100},
-        },
-        "simulation": {"rate": 120, "arrival_tolerance": 5},
+        "starts": [[0, 3 * k, 6] for k in range(5)],
+        "targets": [[0, 3 * k + 4, 6] for k in range(5)],
+        "limits": {"v_max": 3, "a_max": 2},
+        "safety": {"r_col": 1.4, "safety_factor": 1.1},
+        "vehicle": "show-drone",
+        "controller": "skybrush",
+        "simulation": {"arrival_tolerance": 5},
         "world": {
-            "wind": {"speed": 3, "turbulence": "natural", "profile": "log"},
-            "unmodelled_force": {"acceleration": 0.3},
-            **{"positioning": "rtk", "velocity_drift": NO_DRIFT},
+            "wind": {"speed": 4, "turbulence": "natural"},
+            **{"positioning": "rtk", "start_jitter": 0.05},
+            **{"mass_spread": 0.03, "thrust_spread": 0.03},
         },
     },
 }

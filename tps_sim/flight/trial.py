@@ -17,7 +17,8 @@ from tps_sim.monitoring.trial_monitors import are_watched_together
 from tps_sim.scenarios.schema import Scenario
 
 MAX_TINY_TRIALS = 96  # in one flight; more would gain nothing
-MAX_WATCHED_SINGLY = 4  # trials in one flight, if Python calls the monitor of each for every batch
+# Where each trial's monitor is called from Python, more trials or rows mean more such calls.
+MAX_WATCHED_SINGLY, MAX_ROWS = 12, 128
 
 
 class FlownTrial(NamedTuple):
@@ -71,7 +72,7 @@ def _trials_in_a_flight(drones: int, criteria: Criteria) -> int:
     """Return how many trials of so many drones are best flown at once."""
     if are_watched_together(drones, criteria):
         return MAX_TINY_TRIALS
-    return MAX_WATCHED_SINGLY if drones <= downwash.ALL_PAIRS_UP_TO else 1
+    return min(MAX_WATCHED_SINGLY, MAX_ROWS // drones) if drones <= downwash.ALL_PAIRS_UP_TO else 1
 
 
 def _groups(limits: Sequence[int], cutoffs: Sequence[float]) -> Iterator[list[int]]:
