@@ -38,7 +38,7 @@ MAX_DEPTH, MAX_RADIUS = 40.0, 20.0  # the wake fades out toward an ellipsoid of 
 FADE = 0.44  # over this share of the squared radius: from 30 diagonals, straight below
 SLACK = 3.0  # extra reach of the list of pairs, so that it stays valid as drones move
 PLACE = 4  # the first column of a drone's position in `Wakes.jets`
-ALL_PAIRS_UP_TO = 32  # drones; for so few, trying every pair in SIMD lanes is quicker than a list
+MAX_UNLISTED_DRONES = 32  # for so few, trying every pair in SIMD lanes is quicker than a list
 PAIRS_AT_ONCE = 64  # gathered into `Wakes.work`, and then computed in SIMD lanes
 LOWER, SHARE = 7, 8  # columns of `Wakes.work`, after the upper drone's jet and the offset from it
 MAX_DOWNWASH = 0.5  # of a drone's weight, from all wakes together
@@ -150,7 +150,7 @@ def try_update_downwash(wakes: Wakes, pairs: Ints, state: Floats, thrust: Floats
     push, first_row = wakes.push, wakes.first_row
     for row in simd_rows(0, len(push)):
         push[row] = 0.0
-    if len(push) <= ALL_PAIRS_UP_TO or len(first_row) > 2:
+    if len(push) <= MAX_UNLISTED_DRONES or len(first_row) > 2:
         for trial in range(len(first_row) - 1):
             _add_all_wakes(wakes, first_row[trial], first_row[trial + 1])
     else:

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 import tps_sim
+from tps_sim.controllers import PID
 from tps_sim.envs.draws import TrialSpec
 from tps_sim.flight import trial
 from tps_sim.flight.judging import with_merged_criteria
 from tps_sim.flight.setup import with_engine_defaults
+from tps_sim.kernels.columns import SIMD_WIDTH
 from tps_sim.model.criteria import Criteria
 from tps_sim.model.show import Show
 from tps_sim.model.trajectories import Trajectories
@@ -111,3 +113,28 @@ def test_trials_with_faults_or_with_late_drones_in_motion_fly_alone(sizes):
     show = Show(Trajectories.of("abcdefg", moving), "plan", Criteria(r_col=1))
     trial.fly_many(planned(STACKED)[0], show, "fast", specs)
     assert sizes == [1] * 4
+
+
+class OwnPID(PID):
+    """A subclass is a user's controller, and so is stepped from Python."""
+
+
+@pytest.mark.parametrize(
+    ("engine", "controller"), [("fast", "pid"), ("fast", f"{__name__}:OwnPID"), ("aviary", "pid")]
+)
+def test_a_trials_redraws_reach_every_stepper(engine, controller):
+    """The flock fills its SIMD lanes exactly, so that its tables have no padding of their own."""
+    starts = np.array([[k, 0, 1] for k in range(SIMD_WIDTH)])
+    given = {
+        **{"starts": starts.tolist(), "targets": (starts + 0.01).tolist(), "vehicle": "crazyflie"},
+        **{"safety": {"r_col": 0.3}, "controller": controller, "world": {"positioning": "rtk"}},
+    }
+
+    def errors(in_world, in_spec):
+        scenario = tps_sim.load_scenario(given, overrides={"world.redraws": in_world})
+        show = with_merged_criteria(scenario, tps_sim.plan(scenario))
+        flown = with_engine_defaults(scenario, engine), show, engine
+        return trial.fly_many(*flown, [TrialSpec(0, in_spec)], [0.1])[0].findings.tracking_errors
+
+    redraws = ((5, 1.0),)
+    assert errors(redraws, redraws) == errors((), redraws) != errors((), ())

@@ -13,7 +13,6 @@ import tps_sim
 from tps_sim.flight.judging import with_merged_criteria
 from tps_sim.flight.setup import with_engine_defaults
 from tps_sim.formats.results.stored import write_plan
-from tps_sim.model.criteria import Criteria
 from tps_sim.sweeps.rare import flights, rows, splitting
 from tps_sim.sweeps.rare.failures import failures_of
 from tps_sim.sweeps.rare.widening import Widening, widening_for
@@ -227,16 +226,20 @@ def test_a_verdict_that_names_no_drone_is_still_a_failure():
         {"faults": [{"kind": "rtk", "time": 0, "drones": ["d2"]}]},
     ],
 )
-def test_r_col_is_widened_for_a_wander_that_moves_no_closest_pair(hazard, monkeypatch):
+def test_a_target_is_widened_for_a_wander_that_moves_no_closest_pair(hazard, monkeypatch):
     def stop(simulator, *_):
-        raise InterruptedError(simulator.widening.r_col)
+        raise InterruptedError(simulator.widening)
 
     monkeypatch.setattr(rows, "estimate_by_splitting", stop)
     starts = np.array([[0, 0, 50], [0, 1, 50], [0, 12, 50]])
     ends = {"starts": starts.tolist(), "targets": (starts + np.array([0, 0.2, 0])).tolist()}
     with pytest.raises(InterruptedError) as stopped:
         rare(CROSSING | ends | {"world": {}} | hazard, [1.0])
-    assert stopped.value.args[0] > 0.3  # R_col doubles by a noise scale of 2
+    widening = stopped.value.args[0]
+    if "obstacles" in hazard:  # the pair drifts as one, so only the obstacle needs it
+        assert (widening.obstacles > 0.15, widening.r_col < 0.03) == (True, True)
+    else:
+        assert widening.r_col > 0.3  # R_col doubles by a noise scale of 2
 
 
 def test_r_col_is_widened_only_where_drones_wander_about_as_far():
@@ -244,7 +247,7 @@ def test_r_col_is_widened_only_where_drones_wander_about_as_far():
         trial = {"safety_factor": 1, "value": None, "trial": 0, "seed": 0, "verdict": "safe"}
         gaps = ({"min_separation": 9 + sign * spread} for sign in (-1, 1))
         plain = [rows.Trial(**trial, **gap, max_tracking_error=0) for gap in gaps]
-        return widening_for(plain, Criteria(r_col=1.0), faults=False).r_col
+        return widening_for(plain, case_of(CROSSING | {"safety": {"r_col": 1}})).r_col
 
     assert (widening(0.05) < 0.01, widening(2)) == (True, 6)
 
@@ -257,7 +260,7 @@ def test_a_keep_out_area_far_smaller_than_the_wander_is_widened_until_it_is_hit(
         "airspace": {"keep_out": [area]},
     }
     case = case_of(hover)
-    widening = widening_for(fly_trials(case, range(60)), case.show.criteria, faults=False)
+    widening = widening_for(fly_trials(case, range(60)), case)
 
     def hits(widening):
         scaled = flights.ScaledCase(case, 3.0, widening.times(2.0))
@@ -267,9 +270,12 @@ def test_a_keep_out_area_far_smaller_than_the_wander_is_widened_until_it_is_hit(
     assert (hits(Widening()), hits(widening) > 10) == (0, True)
 
 
-def test_the_radius_near_the_ground_is_widened_if_no_pair_is_ever_in_the_air():
+def test_the_radius_near_the_ground_is_widened_but_stays_short_of_drones_on_their_pads():
+    pads = [[9, 9, 0], [9.8, 9, 0]]
+    ends = {key: CROSSING[key] + pads for key in ("starts", "targets")}
+    safety = {"r_col": 0.6, "near_ground": {"height": 0.5, "r_col": 0.2}}
+    case = case_of(CROSSING | ends | {"safety": safety | {"safety_factor": 2}})
     trial = {"safety_factor": 1, "value": None, "trial": 0, "seed": 0, "verdict": "safe"}
     plain = [rows.Trial(**trial, min_separation=None, max_tracking_error=k) for k in (1, 3)]
-    criteria = Criteria(r_col=2.0, near_ground={"height": 9, "r_col": 0.1})
-    wider = widening_for(plain, criteria, faults=False).applied_to(criteria)
-    assert wider.pair_rules().near_ground.radius == pytest.approx(3.1)
+    wider = widening_for(plain, case).times(splitting.MAX_SCALE - 1).applied_to(case.show.criteria)
+    assert 0.6 < wider.pair_rules().near_ground.radius < 0.8

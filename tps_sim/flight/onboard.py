@@ -174,9 +174,8 @@ def _follow_on(
         if not on_ground and planned_z - ground[i] > ON_GROUND:  # a landing goes on regardless
             own[i, POSITION + 2] -= z
         store(onboard.targets, i, 0, add(load(own, i, POSITION), load(table, i, OFFSET)))
-    if (
-        g.resting[i] > 0.0 and onboard.modes.procedures.takeoff_height > 0.0
-    ):  # it takes off only once
+    takes_off_once = onboard.modes.procedures.takeoff_height > 0.0
+    if takes_off_once and g.resting[i] > 0.0:
         table[i, MODE], table[i, TAKEOFF_TIME] = WAIT, math.inf
 
 

@@ -14,6 +14,7 @@ from tps_sim.flight.saturation import record_saturation
 from tps_sim.flight.setup import Engine, Setup, controller_for
 from tps_sim.kernels.columns import zero_columns
 from tps_sim.model.ground import ON_GROUND
+from tps_sim.model.settings.world import World
 from tps_sim.model.state import COLUMNS, POSITION, QUATERNION
 from tps_sim.model.vehicle import RPM
 from tps_sim.monitoring.samples import PLANNED
@@ -72,13 +73,19 @@ class PythonStepper:
         return rpm
 
 
+def _world_of_trial(setup: Setup) -> World:
+    """Return the scenario's world with the trial's redraws, as an environment draws for itself."""
+    (trial,) = setup.draws.trials
+    return setup.scenario.world.model_copy(update={"redraws": trial.redraws})
+
+
 def _make_swarm_env(setup: Setup, engine: Engine) -> SwarmEnv:
     """Create the `SwarmEnv` for a flight in the PyBullet or the fast engine."""
     assert engine != "aviary"
     return SwarmEnv(
         setup.initial.starts,
         setup.scenario.vehicle,
-        setup.scenario.world,
+        _world_of_trial(setup),
         pyb_freq=setup.rate,
         engine=engine,
         initial_velocities=setup.initial.velocities,
@@ -102,7 +109,7 @@ def _make_aviary(setup: Setup) -> AviaryEngine:
     return AviaryEngine(
         beginning.starts,
         stops,
-        scenario.world,
+        _world_of_trial(setup),
         physics,
         setup.rate,
         setup.shared.criteria.obstacles,

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing
 from typing import NamedTuple
 
-from tps_sim.envs import downwash
+from tps_sim.envs.downwash import MAX_UNLISTED_DRONES
 from tps_sim.envs.draws import TrialSpec
 from tps_sim.flight.loop import create_flight, fly_to_end
 from tps_sim.flight.setup import Engine, set_up_trials
@@ -72,7 +72,7 @@ def _trials_in_a_flight(drones: int, criteria: Criteria) -> int:
     """Return how many trials of so many drones are best flown at once."""
     if are_watched_together(drones, criteria):
         return MAX_TINY_TRIALS
-    return min(MAX_WATCHED_SINGLY, MAX_ROWS // drones) if drones <= downwash.ALL_PAIRS_UP_TO else 1
+    return min(MAX_WATCHED_SINGLY, MAX_ROWS // drones) if drones <= MAX_UNLISTED_DRONES else 1
 
 
 def _groups(limits: Sequence[int], cutoffs: Sequence[float]) -> Iterator[list[int]]:

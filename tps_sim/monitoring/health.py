@@ -178,9 +178,8 @@ def _record_straying(h: Health, drones: Floats, row: int, t: float, dt: float) -
     moved = norm(sub(reference, load(record, row, LAST_REFERENCE)))
     squared_error = norm2(sub(load(drones, row, POSITION), reference))
     memory = ORDINARY_LAG + record[row, LATENESS]
-    lag = memory / (memory + dt) * record[row, LAG] + where(
-        moved > 0.0, moved, 0.0
-    )  # it is NaN at first
+    moved = where(moved > 0.0, moved, 0.0)  # it is NaN at first
+    lag = memory / (memory + dt) * record[row, LAG] + moved
     excused, real = drones[row, EXCUSE] > FOLLOWING, is_below(row, len(record))
     if not anywhere(real & (squared_error >= where(excused, 0.0, (h.stray_distance / 2) ** 2))):
         record[row, LAG], record[row, STRAY_FOR] = lag, 0.0

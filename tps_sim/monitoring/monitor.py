@@ -105,7 +105,8 @@ class Monitor:
     ) -> "Monitor":
         """Create a monitor from validated settings.
 
-        `breaches` were already found in the references.
+        `breaches` were already found in the references. `ground` places the airspace; samples
+        carry the ground under each drone.
         """
         monitor = cls.__new__(cls)
         monitor._initialise(criteria, names, drones, ground, breaches)

@@ -1,6 +1,5 @@
 """A batch of consecutive flight samples, as passed to the monitor and the log."""
 
-import math
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -49,5 +48,5 @@ def sample_table(count: int, drones: int, room: Floats) -> Floats:
 
 
 def _height(drones: int) -> int:
-    """Return the length of a column with its padding."""
-    return SIMD_WIDTH * math.ceil(drones / SIMD_WIDTH)
+    """Return the length of a column with its padding: never just `drones`, as in `columns`."""
+    return SIMD_WIDTH * (drones // SIMD_WIDTH + 1)

@@ -44,7 +44,7 @@ RANGE_PHRASES = {
 def chance_text(chance: float, digits: int = 3) -> str:
     """Format a probability as a percentage, or in scientific notation if it is under 0.1 %."""
     if chance >= 1e-3 or chance == 0:
-        return f"{100 * chance:.{digits}g} %"
+        return f"{float(f'{100 * chance:.{digits}g}'):g} %"
     mantissa, _, exponent = f"{chance:.1e}".partition("e")
     return f"{mantissa.removesuffix('.0')}e{int(exponent)}"
 

@@ -57,6 +57,7 @@ class Splitting(Record):
     trials: int  # independent ones, at the first level's noise scale
     flights: int  # in all, beyond the plain trials
     widening: float  # m added to R_col for each unit of noise scale above 1
+    widening_by_target: dict[str, float] = Field(default_factory=dict)  # that and the others
     levels: list[SplittingLevel]
     multiplicity: float  # drones or pairs that fail in a failing flight; rates are divided by it
     sampling_bound: float

@@ -8,11 +8,10 @@ import numpy as np
 
 from tps_sim.sweeps.rare.bounds import SplittingRun, missed_mode_allowance, sampling_bound
 from tps_sim.sweeps.rare.simulator import FlightSimulator
-from tps_sim.sweeps.rare.splitting import Level, split
+from tps_sim.sweeps.rare.splitting import MAX_SCALE, Level, split
 from tps_sim.sweeps.results import Steered, Tail
 from tps_sim.sweeps.statistics import worst_first
 
-MAX_SCALE = 4.0
 BISECTIONS = 5  # of the pilot's search for the first scale
 PILOT_SHARE = 0.04  # of the scaled trials' number, flown for each bisection
 MIN_FAILING = 0.2  # the share of the trials that should fail at the first scale

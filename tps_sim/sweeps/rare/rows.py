@@ -49,7 +49,10 @@ def rare_rows(
         needed = row.splitting.trials_to_decide if row.splitting else None
         affordable = case.fused and usual > MIN_TRIALS and not study.trials
         if needed and affordable and needed <= MAX_SECOND_EFFORT * usual:
-            row = _row(case, tasks, plain, needed, usual, study.risk)
+            logging.getLogger("tps_sim").info("A row is too close to call; flying more of it.")
+            again = _row(case, tasks, plain, needed, usual, study.risk)
+            worst = again.worst_steered or row.worst_steered
+            row = again.model_copy(update={"worst_steered": worst})
         rows.append((row, plain))
         progress((k + 1) * count, len(cases) * count)
     return rows
@@ -94,8 +97,7 @@ def _row(
         return row.model_copy(update={"doubts": [doubt]})
     assert case.show.criteria
     r_col, trials = case.show.criteria.r_col, max(trials, usual)
-    widening = widening_for(plain, case.show.criteria, bool(case.scenario.faults))
-    simulator = FlightSimulator(case, tasks, widening)
+    simulator = FlightSimulator(case, tasks, widening_for(plain, case))
     population, floor = POPULATION * trials // usual, min(risk, 1e-6) / 100
     estimate = estimate_by_splitting(simulator, SCALED_PER_PLAIN * trials, population, floor)
     bound = estimate.upper_bound()
@@ -137,6 +139,7 @@ def _splitting_record(
         trials=run.trials,
         flights=simulator.flights,
         widening=simulator.widening.r_col,
+        widening_by_target=simulator.widening._asdict(),
         levels=[
             SplittingLevel(
                 noise_scale=level.scale,

@@ -20,10 +20,11 @@ from scipy.special import ndtri
 
 from tps_sim.envs.draws import Redraws
 
+MAX_SCALE = 4.0
 SURVIVAL = 0.25  # the ratio of two levels' rates that a step in scale aims for
 MIN_SURVIVAL = 0.08  # with fewer survivors, a third of the step is tried,
 MAX_RETRIES = 3  # so many times
-MAX_LEVELS = 40
+MAX_LEVELS, MIN_STEP = 40, 1e-4  # a smaller step in 1 / scale^2 means that the run has stalled
 # The first levels have the most failure modes to keep alive, so later ones get fewer particles.
 TAPER, MIN_POPULATION_SHARE = 0.9, 0.4
 MAX_CHAIN_LENGTH = 8  # particles from one chain; with few survivors, each starts several chains
@@ -99,7 +100,7 @@ def split(
             survivors = _still_failing(simulator, particles, scale)
             if len(survivors) >= MIN_SURVIVAL * len(particles):
                 break
-        if not survivors:
+        if not survivors or step < MIN_STEP:
             break
         forward = len(survivors) / len(particles)
         size = population * max(TAPER ** len(levels), MIN_POPULATION_SHARE)
