@@ -136,21 +136,25 @@ def rare_row(name: str, seed: int, jobs: int | None) -> dict[str, Any]:
     return result.summary.rows[0].model_dump(mode="json")
 
 
-def count_failures(case: Case, job: tuple[range, float]) -> int:
-    """Return how many plain trials, with these seeds, fail before a time."""
+def failing_trials(case: Case, job: tuple[range, float]) -> list[str]:
+    """Return the first failure of each plain trial, with these seeds, that fails before a time."""
     seeds, cutoff = job
     specs = [TrialSpec(seed) for seed in seeds]
     flown = fly_many(case.scenario, case.show, "fast", specs, [cutoff] * len(specs))
-    return sum(bool(failures_of(found, None, finished)) for found, finished in flown)
+    failures = (failures_of(found, None, finished).values() for found, finished in flown)
+    firsts = [(seed, next(iter(each))) for seed, each in zip(seeds, failures, strict=True) if each]
+    return [
+        f"{each.kind} of {each.drones} at {each.time:.1f} s, seed {seed}" for seed, each in firsts
+    ]
 
 
-def plain_failures(name: str, block: int, jobs: int | None) -> int:
-    """Return how many of a block of plain trials fail. Those of the row are cut off early."""
+def plain_failures(name: str, block: int, jobs: int | None) -> list[str]:
+    """Return the failures in a block of plain trials. Those of the row are cut off early."""
     case = Case((None, 0.0), *planned(name), "fast")
     cutoff, first = ROW_SECONDS if name == "row" else math.inf, BLOCK * block
     tasks = [(case, (range(k, k + TASK), cutoff)) for k in range(first, first + BLOCK, TASK)]
     with worker_pool(jobs, None, threads=False) as workers:
-        return sum(count for _, count in workers.map(count_failures, tasks))
+        return [each for _, found in sorted(workers.map(failing_trials, tasks)) for each in found]
 
 
 def too_heavy_chance(name: str) -> float:
@@ -193,10 +197,13 @@ def truth_of(name: str, blocks: int, jobs: int | None) -> float:
         crossing = CROSSING_CHANCE if name == "two-ways" else 0.0
         print(f"Truth: {heavy:.2g} by quadrature, and {crossing:.2g} by the closed form")
         return heavy + crossing
-    counts = [
-        stored(f"{name}-block-{k}", partial(plain_failures, name, k, jobs)) for k in range(blocks)
+    found = [
+        failure
+        for k in range(blocks)
+        for failure in stored(f"{name}-block-{k}", partial(plain_failures, name, k, jobs))
     ]
-    failures, trials = sum(counts), blocks * BLOCK
+    print("Plain trials that failed:", *found, sep="\n  ")
+    failures, trials = len(found), blocks * BLOCK
     if not failures:
         print(f"Truth: not known, as none of {trials:,} plain trials failed")
         return math.nan
