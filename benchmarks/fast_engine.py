@@ -51,7 +51,7 @@ def crazyflow() -> float:
 if len(sys.argv) != 2:
     sys.exit(__doc__)
 cost = best_of(
-    2,
+    4,
     {
         "Crazyflow": crazyflow,
         "still": lambda: ours("paper-30"),

@@ -29,11 +29,17 @@ def compile_something(monkeypatch, folder):
 
 
 def test_it_starts_once_something_compiles_and_flies_its_stand_ins(started, monkeypatch, tmp_path):
-    with precompile.compiling_ahead(tps_sim.load_scenario("paper-10"), "fast"):
-        assert not started
+    watched, observe = [], precompile.Monitor.observe
+    monkeypatch.setattr(
+        precompile.Monitor, "observe", lambda *given: watched.append(observe(*given))
+    )
+    with precompile.compiling_ahead(tps_sim.load_scenario("paper-10"), "fast") as compile_monitor:
+        compile_monitor()
+        assert (started, watched) == ([], [])
         compile_something(monkeypatch, tmp_path / "a")
         compile_something(monkeypatch, tmp_path / "b")
-        assert [process.wait() for process in started] == [0]
+        compile_monitor()
+        assert ([process.wait() for process in started], watched) == ([0], [(10.0, (0, 1))])
 
 
 def test_it_does_not_outlive_the_run_or_import_a_users_controller(started, monkeypatch, tmp_path):

@@ -80,8 +80,10 @@ def run(
         scenario = load_scenario(source, overrides=overrides)
     if out is not None:
         check_run_folder(Path(out))
-    with compiling_ahead(scenario, engine):  # it refuses what the engine cannot model
+    # It also refuses what the engine cannot model.
+    with compiling_ahead(scenario, engine) as compile_monitor:
         plan = load_show(scenario) if scenario.show else planning.plan(scenario)
+        compile_monitor()
         if progress:
             progress(0, plan.trajectories.end or 1)
         result = fly(scenario, plan, engine, gui=gui, progress=progress)

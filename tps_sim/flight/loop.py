@@ -19,7 +19,7 @@ from tps_sim.monitoring.health import stray_distance
 from tps_sim.monitoring.samples import Samples, sample_room, sample_table
 
 SETTLE_TIME = 2.0  # s flown after the plan's end
-BATCH_DRONE_STEPS = 12_000  # enough to hide Python's overhead, and fits the CPU cache
+BATCH_DRONE_STEPS = 20_000  # enough to hide Python's overhead, and fits the CPU cache
 PYTHON_BATCH_STEPS = 120  # small, as progress is reported only between batches
 MAX_SPARE_ROOM = 2**20  # floats
 

@@ -1,14 +1,15 @@
 """On a first run, another core compiles the flight while this one compiles the planner.
 
-The second process flies two drones for a moment, which leaves their kernels in the cache. Nothing
-waits for it: what it has not finished when the flight begins is compiled here as usual.
+The second process flies two drones for a moment, which leaves their kernels in the cache. The
+engine takes it longer than the planner takes here, so this process goes on to the monitor. Nothing
+waits for the other: what it has not finished when the flight begins is compiled here as usual.
 """
 
 import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 import numpy as np
@@ -18,27 +19,34 @@ from tps_sim.flight.setup import Engine, with_engine_defaults
 from tps_sim.kernels.jit import on_first_compile
 from tps_sim.model.show import Show
 from tps_sim.model.trajectories import Trajectories
+from tps_sim.monitoring.monitor import Monitor
 from tps_sim.scenarios.schema import Scenario
 
 DUMMY_POSITIONS = [(0.0, 0.0, 1.0), (10.0, 0.0, 1.0)]
 
 
 @contextmanager
-def compiling_ahead(scenario: Scenario, engine: Engine) -> Iterator[None]:
-    """Precompile the flight kernels in a second process, if this block has to compile anything."""
+def compiling_ahead(scenario: Scenario, engine: Engine) -> Iterator[Callable[[], None]]:
+    """Precompile the flight kernels in a second process, if this block has to compile anything.
+
+    Yields a function to call after planning. If that process was started, it compiles the monitor.
+    """
     scenario = with_engine_defaults(scenario, engine)
+    started = False
     with ExitStack() as stack:
 
         def start() -> None:
+            nonlocal started
             from joblib import cpu_count
 
             if cpu_count() > 1:
                 with suppress(OSError):
                     stack.enter_context(_precompile_process(scenario, engine))
+                    started = True
 
         if engine != "aviary" and scenario.controller.name in COMPILED:  # never a user's own code
             stack.enter_context(on_first_compile(start))
-        yield
+        yield lambda: _watch_dummy_sample(bool(scenario.safety.near_ground)) if started else None
 
 
 @contextmanager
@@ -73,6 +81,12 @@ def fly_dummy_flight(scenario: Scenario, engine: Engine) -> None:
     hovering = [(np.array([0.0, 0.1]), np.array([[start]])) for start in DUMMY_POSITIONS]
     show = Show(Trajectories.of(["a", "b"], hovering), "plan", scenario.criteria)
     fly_trial(scenario, show, engine, 0)
+
+
+def _watch_dummy_sample(has_near_ground: bool) -> None:
+    """Show a monitor one sample, so that its kernels for pairs and for health are compiled."""
+    near_ground = {"height": 1.0, "r_col": 0.5} if has_near_ground else None
+    Monitor(2, 1.0, near_ground=near_ground).observe(0.0, DUMMY_POSITIONS)
 
 
 if __name__ == "__main__":

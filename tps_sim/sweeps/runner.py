@@ -41,8 +41,9 @@ def run_study(
 
     With `out`, resume from that folder, and write the results and the report there.
     """
-    with compiling_ahead(study.first, study.engine):
+    with compiling_ahead(study.first, study.engine) as compile_monitor:
         cases, refusals, planning_warnings = _plan_cases(study)
+        compile_monitor()
     warnings = list(dict.fromkeys(planning_warnings + sweep_warnings(study, cases)))
     for warning in warnings:
         logging.getLogger("tps_sim").warning(warning)
