@@ -146,6 +146,14 @@ def test_a_row_that_is_too_close_to_call_is_run_again_with_more_flights():
     assert (again.trials, again.failure_upper_bound > 1e-4) == (row.trials, True)
 
 
+def test_no_row_is_run_again_below_a_factor_that_has_failed(monkeypatch):
+    asked = []
+    monkeypatch.setattr(rows, "_rerun_if_close", lambda row, *_: asked.append(row) or row)
+    summary = rare(CROSSING, [1.05, 1.1])
+    assert [row.safety_factor for row in summary.rows] == [1.05, 1.1]
+    assert [row.safety_factor for row in asked] == [1.1]
+
+
 @pytest.mark.parametrize(
     ("changes", "reason"),
     [({"overrides": {"world.start_jitter": 0}}, "nothing in this"), ({"trials": 5}, "at least 30")],

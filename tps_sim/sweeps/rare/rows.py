@@ -15,9 +15,9 @@ from tps_sim.sweeps.rare.simulator import FlightSimulator
 from tps_sim.sweeps.rare.tasks import JournalledTasks
 from tps_sim.sweeps.rare.widening import widening_for
 from tps_sim.sweeps.results import Row, Splitting, SplittingLevel, Trial
-from tps_sim.sweeps.statistics import summarise_trials
+from tps_sim.sweeps.statistics import meets_risk, summarise_trials
 from tps_sim.sweeps.study import Study
-from tps_sim.sweeps.trials import Case, fly_trials
+from tps_sim.sweeps.trials import Case, RowKey, fly_trials
 from tps_sim.sweeps.workers import Workers
 
 MIN_TRIALS, MAX_TRIALS = 30, 400  # plain ones in a row, unless the user says how many;
@@ -37,25 +37,36 @@ def rare_rows(
     if journal.notes:
         logging.getLogger("tps_sim").info("Resuming: the flights in the journal are kept.")
     tasks = JournalledTasks(journal, workers)
-    rows: list[tuple[Row, list[Trial]]] = []
-    for k, case in enumerate(cases):
-        usual = min(max(int(TRIAL_STEPS / cases[0].steps), MIN_TRIALS), MAX_TRIALS)
-        count, began = study.trials or usual, time.perf_counter()
-        progress(k * count, len(cases) * count)
+    usual = min(max(int(TRIAL_STEPS / cases[0].steps), MIN_TRIALS), MAX_TRIALS) if cases else 0
+    count, may_rerun = study.trials or usual, usual > MIN_TRIALS and not study.trials
+    rows: dict[RowKey, tuple[Row, list[Trial]]] = {}
+    failed: set[str | None] = set()  # the values at which a larger factor has not met the risk
+    for case in sorted(cases, key=lambda case: -case.key[1]):
+        began = time.perf_counter()
+        progress(len(rows) * count, len(cases) * count)
         plain = tasks.run(fly_trials, case, repr(case.key), case.batches(range(count)))
         if not (case.fused or rows):
             _warn_if_slow((time.perf_counter() - began) / count * len(cases))
         row = _row(case, tasks, plain, count, usual, study.risk)
-        needed = row.splitting.trials_to_decide if row.splitting else None
-        affordable = case.fused and usual > MIN_TRIALS and not study.trials
-        if needed and affordable and needed <= MAX_SECOND_EFFORT * usual:
-            logging.getLogger("tps_sim").info("A row is too close to call; flying more of it.")
-            again = _row(case, tasks, plain, needed, usual, study.risk)
-            worst = again.worst_steered or row.worst_steered
-            row = again.model_copy(update={"worst_steered": worst})
-        rows.append((row, plain))
-        progress((k + 1) * count, len(cases) * count)
-    return rows
+        if may_rerun and case.fused and row.value not in failed:
+            row = _rerun_if_close(row, case, tasks, plain, study.risk)
+        if not meets_risk(row, study.risk):
+            failed.add(row.value)
+        rows[case.key] = row, plain
+        progress(len(rows) * count, len(cases) * count)
+    return [rows[case.key] for case in cases]
+
+
+def _rerun_if_close(
+    row: Row, case: Case, tasks: JournalledTasks, plain: list[Trial], risk: float
+) -> Row:
+    """Return the row of a second, larger run if that may bring the bound under the risk."""
+    needed = row.splitting.trials_to_decide if row.splitting else None
+    if not needed or needed > MAX_SECOND_EFFORT * len(plain):
+        return row
+    logging.getLogger("tps_sim").info("A row is too close to call; flying more of it.")
+    again = _row(case, tasks, plain, needed, len(plain), risk)
+    return again.model_copy(update={"worst_steered": again.worst_steered or row.worst_steered})
 
 
 def caveat(rows: list[Row]) -> str:
