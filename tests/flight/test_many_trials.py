@@ -105,14 +105,25 @@ def test_a_drone_that_is_lost_leaves_the_other_trials_alone():
     assert together == [trial.fly_many(scenario, show, "fast", [spec])[0] for spec in specs]
 
 
-def test_trials_with_faults_or_with_late_drones_in_motion_fly_alone(sizes):
-    specs = [TrialSpec(0), TrialSpec(1)]
-    scenario, show = planned(STACKED | {"faults": [{"kind": "rtk", "time": 1, "drones": "all"}]})
-    trial.fly_many(scenario, show, "fast", specs)
-    moving = [(np.array([0.0, 1.0]), np.array([[[x, 0, 5], [0, 1, 0]]])) for x, _, _ in PADS]
-    show = Show(Trajectories.of("abcdefg", moving), "plan", Criteria(r_col=1))
-    trial.fly_many(planned(STACKED)[0], show, "fast", specs)
-    assert sizes == [1] * 4
+def test_trials_with_faults_or_with_late_drones_in_motion_fly_alone(monkeypatch):
+    def stop(setup, _):
+        raise InterruptedError(len(setup.trials))
+
+    def first_flight(scenario, show):
+        with pytest.raises(InterruptedError) as stopped:
+            trial.fly_many(scenario, show, "fast", [TrialSpec(0), TrialSpec(1)])
+        return stopped.value.args[0]
+
+    monkeypatch.setattr(trial, "create_flight", stop)
+    scenario, show = planned(STACKED)
+    faulty = planned(STACKED | {"faults": [{"kind": "rtk", "time": 1, "drones": "all"}]})
+    curves = [(np.array([0.0, 1.0]), np.array([[[x, 0, 5], [0, 1, 0]]])) for x, _, _ in PADS]
+    moving = Show(Trajectories.of("abcdefg", curves), "plan", Criteria(r_col=1))
+    assert [first_flight(*each) for each in ((scenario, show), faulty, (scenario, moving))] == [
+        2,
+        1,
+        1,
+    ]
 
 
 class OwnPID(PID):

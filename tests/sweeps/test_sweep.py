@@ -100,11 +100,11 @@ def test_results_do_not_depend_on_the_workers():
 
 
 def test_a_dask_cluster_gives_the_same_trials():
-    expected = small(120).trials
+    expected = small(300).trials
     with LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     ) as cluster:
-        assert small(120, scheduler=cluster.scheduler_address).trials == expected
+        assert small(300, scheduler=cluster.scheduler_address).trials == expected
         assert cluster.scheduler.n_tasks >= 6
 
 

@@ -39,9 +39,9 @@ def exact_rows(
     if first := next((case for case in cases if missing(case)), None):
         batch, pace = _fly_and_time(first, missing(first))
         journal.append(batch)
-        count(batch)
         steps = sum(case.steps * len(missing(case)) for case in cases)
         _warn_if_slow(pace * steps / workers.count, study.trials)
+        count(batch)
     tasks = [(case, numbers) for case in cases for numbers in case.batches(missing(case))]
     for _, batch in workers.map(fly_trials, tasks):
         journal.append(batch)
@@ -51,11 +51,12 @@ def exact_rows(
 
 
 def _fly_and_time(case: Case, numbers: list[int]) -> tuple[list[Trial], float]:
-    """Fly a trial and up to two batches here; return them and the best seconds per drone-step."""
+    """Fly a trial and up to two small batches; return them and the best seconds per drone-step."""
     trials: list[Trial] = []
     seconds: list[float] = []
     paces: list[float] = []
-    for batch in (numbers[:1], *case.batches(numbers[1:])[:2]):
+    size = min(len(case.batches(numbers[:100])[0]), 1 + len(numbers) // 100)
+    for batch in filter(None, (numbers[:1], numbers[1 : 1 + size], numbers[1 + size :][:size])):
         began = time.perf_counter() - compile_seconds()
         trials += fly_trials(case, batch)
         seconds.append(time.perf_counter() - compile_seconds() - began)
