@@ -33,12 +33,11 @@ def test_it_starts_once_something_compiles_and_flies_its_stand_ins(started, monk
     monkeypatch.setattr(
         precompile.Monitor, "observe", lambda *given: watched.append(observe(*given))
     )
-    with precompile.compiling_ahead(tps_sim.load_scenario("paper-10"), "fast") as compile_monitor:
-        compile_monitor()
-        assert (started, watched) == ([], [])
+    with precompile.compiling_ahead(tps_sim.load_scenario("paper-10"), "fast") as planning_done:
+        assert not started
         compile_something(monkeypatch, tmp_path / "a")
         compile_something(monkeypatch, tmp_path / "b")
-        compile_monitor()
+        planning_done()
         assert ([process.wait() for process in started], watched) == ([0], [(10.0, (0, 1))])
 
 
@@ -50,3 +49,10 @@ def test_it_does_not_outlive_the_run_or_import_a_users_controller(started, monke
     with precompile.compiling_ahead(tps_sim.load_scenario("paper-10"), "fast"):
         compile_something(monkeypatch, tmp_path / "b")
     assert started[0].returncode is not None
+
+
+def test_it_does_not_start_after_planning(started, monkeypatch, tmp_path):
+    with precompile.compiling_ahead(tps_sim.load_scenario("paper-10"), "fast") as planning_done:
+        planning_done()
+        compile_something(monkeypatch, tmp_path)
+    assert not started

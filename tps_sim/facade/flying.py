@@ -81,9 +81,9 @@ def run(
     if out is not None:
         check_run_folder(Path(out))
     # It also refuses what the engine cannot model.
-    with compiling_ahead(scenario, engine) as compile_monitor:
+    with compiling_ahead(scenario, engine) as planning_done:
         plan = load_show(scenario) if scenario.show else planning.plan(scenario)
-        compile_monitor()
+        planning_done()
         if progress:
             progress(0, plan.trajectories.end or 1)
         result = fly(scenario, plan, engine, gui=gui, progress=progress)

@@ -4,7 +4,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 from tps_sim.common.arrays import Floats, Ints
-from tps_sim.controllers.compiled import GROUND, control
+from tps_sim.controllers.compiled import GROUND, PID, control
 from tps_sim.envs.bullet import BulletWorld
 from tps_sim.envs.downwash import downwash_is_due, try_update_downwash, update_downwash
 from tps_sim.envs.physics import Flock, fast_step, make_flock, update_forces, update_sensors
@@ -50,6 +50,9 @@ def _make_loop_state(setup: Setup) -> tuple[_LoopState, Ints]:
     tuning, memory = setup.shared.compiled_controller(len(starts))
     rpm = zero_columns(len(starts), 4)
     flock = flock._replace(falls=setup.falls)
+    if setup.onboard or not isinstance(tuning, PID.TUNING):
+        # These nearly always fly disturbed, so a loop without that would be a second compilation.
+        flock = flock._replace(disturbed=True)
     return _LoopState(
         flock, setup.guidance, tuning, memory, rpm, setup.saturation, setup.onboard
     ), wake_pairs

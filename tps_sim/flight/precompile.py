@@ -27,13 +27,14 @@ DUMMY_POSITIONS = [(0.0, 0.0, 1.0), (10.0, 0.0, 1.0)]
 
 @contextmanager
 def compiling_ahead(scenario: Scenario, engine: Engine) -> Iterator[Callable[[], None]]:
-    """Precompile the flight kernels in a second process, if this block has to compile anything.
+    """Precompile the flight kernels in a second process, if planning has to compile anything.
 
     Yields a function to call after planning. If that process was started, it compiles the monitor.
+    None is started later, as it would only compile what this process is compiling.
     """
     scenario = with_engine_defaults(scenario, engine)
     started = False
-    with ExitStack() as stack:
+    with ExitStack() as stack, ExitStack() as while_planning:
 
         def start() -> None:
             nonlocal started
@@ -44,9 +45,14 @@ def compiling_ahead(scenario: Scenario, engine: Engine) -> Iterator[Callable[[],
                     stack.enter_context(_precompile_process(scenario, engine))
                     started = True
 
+        def planning_done() -> None:
+            while_planning.close()
+            if started:
+                _watch_dummy_sample(bool(scenario.safety.near_ground))
+
         if engine != "aviary" and scenario.controller.name in COMPILED:  # never a user's own code
-            stack.enter_context(on_first_compile(start))
-        yield lambda: _watch_dummy_sample(bool(scenario.safety.near_ground)) if started else None
+            while_planning.enter_context(on_first_compile(start))
+        yield planning_done
 
 
 @contextmanager

@@ -41,9 +41,9 @@ def run_study(
 
     With `out`, resume from that folder, and write the results and the report there.
     """
-    with compiling_ahead(study.first, study.engine) as compile_monitor:
+    with compiling_ahead(study.first, study.engine) as planning_done:
         cases, refusals, planning_warnings = _plan_cases(study)
-        compile_monitor()
+        planning_done()
     warnings = list(dict.fromkeys(planning_warnings + sweep_warnings(study, cases)))
     for warning in warnings:
         logging.getLogger("tps_sim").warning(warning)
