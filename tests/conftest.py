@@ -1,6 +1,7 @@
 import json
 import logging
 import sys
+from importlib import import_module
 from typing import NamedTuple
 
 import pytest
@@ -39,6 +40,7 @@ def _own_folder(tmp_path, monkeypatch):
 def _undrawn_figures(request, monkeypatch):
     """Drawing a report's figures takes a second, so most tests only build them."""
     if not DRAWING_TESTS & {request.path.parent.name, request.path.name}:
+        import_module("tps_sim.reports.notebook")  # or it would import the stand-in, and keep it
         monkeypatch.setattr("tps_sim.reports.pages.png_base64", lambda figure: "")
 
 
