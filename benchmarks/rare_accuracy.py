@@ -36,6 +36,7 @@ from tps_sim.sweeps.workers import worker_pool
 
 FOLDER = Path("runs", "rare-accuracy")
 TASK, BLOCK = 2_500, 50_000  # plain trials: for one worker at a time, and in one stored block
+BLOCKS = {"row": 14, "landing": 8, "skybrush": 4}
 
 # With these, a flight of paper-30-gusty is the same as at 9e2eb02.
 RELEASED_PHYSICS = {
@@ -221,9 +222,8 @@ def main() -> None:
     given = parser.parse_args()
     name, is_row = given.case, given.case == "row"
     repeats = (10 if is_row else 20) if given.repeats is None else given.repeats
-    truth = truth_of(
-        name, (40 if is_row else 8) if given.blocks is None else given.blocks, given.jobs
-    )
+    blocks = BLOCKS.get(name, 0) if given.blocks is None else given.blocks
+    truth = truth_of(name, blocks, given.jobs)
     rows = [stored(f"{name}-{k}", partial(rare_row, name, k, given.jobs)) for k in range(repeats)]
     if not rows:
         return
