@@ -287,3 +287,11 @@ def test_the_radius_near_the_ground_is_widened_but_stays_short_of_drones_on_thei
     plain = [rows.Trial(**trial, min_separation=None, max_tracking_error=k) for k in (1, 3)]
     wider = widening_for(plain, case).times(splitting.MAX_SCALE - 1).applied_to(case.show.criteria)
     assert 0.6 < wider.pair_rules().near_ground.radius < 0.8
+
+
+def test_a_search_that_widens_a_limit_onto_a_parked_drone_says_that_it_stalled(monkeypatch):
+    monkeypatch.setattr(rows, "widening_for", lambda *_: Widening(r_col=1.0))
+    pads = [[9, 9, 0], [9.8, 9, 0]]
+    summary = rare(CROSSING | {"starts": pads, "targets": pads}, [1.5])
+    assert (summary.risk_met, "the search stalled" in summary.conclusion) == (False, True)
+    assert len(summary.rows[0].splitting.levels) < splitting.MAX_LEVELS

@@ -9,6 +9,7 @@ from tps_sim.sweeps.results import Row
 from tps_sim.sweeps.statistics import meets_risk, recommend, trials_needed
 from tps_sim.sweeps.study import Study
 
+STALLED_RATE = 1e-6  # splitting that ends above scale 1 with a higher rate did not stop by choice
 FAILURE_PHRASES = {
     "separation": "came within R_col",
     "stretch": "entered the stretched R_col",
@@ -212,6 +213,11 @@ def _failure_phrase(row: Row) -> str:
     stronger = f"with the random disturbances {last.noise_scale:.3g} times as strong"
     if not last.rate:
         return f"none of {row.splitting.trials:,} flights failed {stronger}"
+    if last.rate > STALLED_RATE:
+        return (
+            f"the search stalled {stronger}, perhaps as it had widened a limit onto a drone that "
+            "stands still, so the chance of a failure is not known"
+        )
     return f"{stronger}, the chance of a failure is about {chance_text(min(last.rate, 1), 2)}"
 
 

@@ -40,6 +40,7 @@ def exact_rows(
         batch, pace = _fly_and_time(first, missing(first))
         journal.append(batch)
         steps = sum(case.steps * len(missing(case)) for case in cases)
+        steps -= first.steps * len(batch)
         _warn_if_slow(pace * steps / workers.count, study.trials)
         count(batch)
     tasks = [(case, numbers) for case in cases for numbers in case.batches(missing(case))]
