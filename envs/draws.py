@@ -18,7 +18,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from tps_sim.common.arrays import Floats, Ints
-from tps_sim.envs.noise import COLUMNS, DRONE, END_REDRAW, FIRST_REDRAW, STREAM_KEY, Noise
+from tps_sim.envs.noise import COLUMNS, DRONE, END_REDRAW, FIRST_REDRAW, STREAM_KEY, Noise, blended
 from tps_sim.kernels.columns import zero_columns
 from tps_sim.kernels.jit import kernel
 from tps_sim.model.settings.world import World
@@ -111,9 +111,8 @@ def _blend(numbers: Floats, fresh: Floats, first_redraw: Ints, shares: Floats) -
     """Apply each trial's redraws to its row of `numbers`. `fresh` has a row for each redraw."""
     for trial in range(len(numbers)):
         for k in range(first_redraw[trial], first_redraw[trial + 1]):
-            kept, added = 1.0 - shares[k], math.sqrt(shares[k] * (2.0 - shares[k]))
             for j in range(numbers.shape[1]):
-                numbers[trial, j] = kept * numbers[trial, j] + added * fresh[k, j]
+                numbers[trial, j] = blended(numbers[trial, j], fresh[k, j], shares[k])
 
 
 def _normal_table(entropy: tuple[int, ...], size: int) -> Floats:

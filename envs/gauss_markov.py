@@ -8,16 +8,7 @@ from typing import NamedTuple
 
 from tps_sim.common.arrays import Floats
 from tps_sim.envs.draws import Draws
-from tps_sim.envs.noise import (
-    DRONE,
-    KEY,
-    NO_NOISE,
-    TICK_KEY,
-    Noise,
-    fill_normals,
-    mix,
-    update_tick_keys,
-)
+from tps_sim.envs.noise import NO_NOISE, Noise, assign_drone_keys, fill_normals, update_tick_keys
 from tps_sim.kernels.columns import zero_columns
 from tps_sim.kernels.jit import inlined, kernel
 from tps_sim.kernels.lanes import simd_rows
@@ -67,8 +58,7 @@ def _advance(process: GaussMarkov, tick: int, first: bool, begin: int, end: int)
     kept = 0.0 if first else process.kept  # begin fully developed
     fresh = scale(process.deviation, math.sqrt(1.0 - kept * kept))
     update_tick_keys(noise, tick, begin, end)
-    for row in simd_rows(begin, end):
-        noise.table[row, KEY] = mix(noise.table[row, TICK_KEY], noise.table[row, DRONE])
+    assign_drone_keys(noise, 0, begin, end)
     fill_normals(noise, first, 2, process.work, begin, end)
     for row in simd_rows(begin, end):
         draw = times(fresh, load(process.work, row, 0))

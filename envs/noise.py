@@ -73,6 +73,20 @@ def update_tick_keys(noise: Noise, tick: int, begin: int, end: int) -> None:
         table[i, TICK_KEY] = key
 
 
+@inlined
+def assign_drone_keys(noise: Noise, offset: int, begin: int, end: int) -> None:
+    """Give each drone a KEY of its own, from the tick's key and its index plus `offset`."""
+    table = noise.table
+    for row in simd_rows(begin, end):
+        table[row, KEY] = mix(table[row, TICK_KEY], offset + table[row, DRONE])
+
+
+@inlined
+def blended(old: float, fresh: float, share: float) -> float:
+    """Return a normal number that keeps 1 - `share` of an old one, and has the same variance."""
+    return (1.0 - share) * old + math.sqrt(share * (2.0 - share)) * fresh
+
+
 @kernel
 def fill_normals(noise: Noise, first: bool, pairs: int, out: Floats, begin: int, end: int) -> None:
     """Write so many pairs of normal numbers, from each row's KEY, along that row of `out`.
@@ -102,8 +116,7 @@ def _blend_redraws(noise: Noise, counter: int, out: Floats, begin: int, end: int
         for k in range(table[i, FIRST_REDRAW], table[i, END_REDRAW]):
             point = _point_in_disc(mix(table[i, KEY], -2 - noise.salts[k]), counter)
             share, (x, y) = noise.shares[k], _normals_from(*point)
-            kept, added = 1.0 - share, math.sqrt(share * (2.0 - share))
-            out[i, u], out[i, v] = kept * out[i, u] + added * x, kept * out[i, v] + added * y
+            out[i, u], out[i, v] = blended(out[i, u], x, share), blended(out[i, v], y, share)
 
 
 @inlined

@@ -7,11 +7,11 @@ from tps_sim.common.arrays import Floats
 from tps_sim.envs.draws import SENSORS, VELOCITY_DRIFT, Draws
 from tps_sim.envs.gauss_markov import GaussMarkov, make_gauss_markov, update_gauss_markov
 from tps_sim.envs.noise import (
-    DRONE,
     KEY,
     NO_NOISE,
     TICK_KEY,
     Noise,
+    assign_drone_keys,
     fill_normals,
     mix,
     update_tick_keys,
@@ -139,8 +139,7 @@ def _draw_fix_errors(
         for row in simd_rows(begin, end):
             table[row, KEY] = mix(table[row, TICK_KEY], SHARED_DRAW)
         fill_normals(numbers, fix == 0, 2, errors[:, COMMON_DRAWS:], begin, end)
-    for row in simd_rows(begin, end):
-        table[row, KEY] = mix(table[row, TICK_KEY], table[row, DRONE])
+    assign_drone_keys(numbers, 0, begin, end)
     fill_normals(numbers, fix == 0, 5, errors[:, OWN_DRAWS:], begin, end)
     for i in simd_rows(begin, end):
         for axis in range(3):

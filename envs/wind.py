@@ -14,11 +14,11 @@ from typing import NamedTuple
 from tps_sim.common.arrays import Floats
 from tps_sim.envs.draws import GUSTS, Draws
 from tps_sim.envs.noise import (
-    DRONE,
     KEY,
     NO_NOISE,
     TICK_KEY,
     Noise,
+    assign_drone_keys,
     fill_normals,
     mix,
     uniform,
@@ -155,8 +155,7 @@ def _assign_keys(air: WindState, state: Floats, ground: Floats, begin: int, end:
     """Give each drone the random key of its grid cell, or its own if gusts are not shared."""
     table = air.noise.table
     if not air.correlation_length > 0.0:
-        for row in simd_rows(begin, end):
-            table[row, KEY] = mix(table[row, TICK_KEY], 16 + table[row, DRONE])
+        assign_drone_keys(air.noise, 16, begin, end)
         return
     for row in simd_rows(begin, end):
         key, finer = table[row, TICK_KEY], 1.0

@@ -119,11 +119,8 @@ def set_up_trials(
     There may be several trials only if `SharedFlightSetup.trials_can_share` says so. `criteria`
     are for the monitors to judge by, in place of the scenario's and the show's.
     """
-    shared, flown, rate = (
-        shared_setup_for(scenario, show),
-        show.trajectories,
-        scenario.simulation.rate,
-    )
+    shared, flown = shared_setup_for(scenario, show), show.trajectories
+    rate = scenario.simulation.rate
     assert len(specs) == 1 or shared.trials_can_share
     draws = Draws(specs, len(flown.names), scenario.world.noise_scale)
     clocks = np.zeros((len(specs), draws.flock))  # how late each drone is, flown or not
